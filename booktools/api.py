@@ -9,6 +9,7 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 import llqt_lib
+from llqt_lib.inference.display import Displayed
 
 PAGES = {
     "data": ["files.reader", "files", "experiments.data", "experiments.groups", "experiments.quantity"],
@@ -23,6 +24,18 @@ PAGES = {
     "tomography": ["process_tomography.analysis", "process_tomography"],
 }
 """The modules whose names each page of book/reference/api/ holds, in their order there."""
+PLUMBING = {
+    "Comparison": ["answer", "criterion", "doubts", "ranking"],
+    "Decay": ["numbers", "working"],
+    "Design": ["goal", "table"],
+    "FitResult": ["solution"],
+    "MasterEquation": ["flow"],
+    "Settings": ["columns_in_use", "distinct_bases", "distinct_pulses"],
+    "Signal": ["knows_errors"],
+    "Spectrum": ["working"],
+}
+"""Members that one layer of the library offers to the next. The pages promise what they list, so they leave
+these out, and with them each result's `summary`, which is what it prints."""
 NAME = re.compile(
     r"<a .*?</a>|<h\d.*?</h\d>"  # A name in a link or a heading is passed over.
     r'|<code class="[\w ]*literal[\w ]*">(?P<text>.*?)</code>'
@@ -30,9 +43,17 @@ NAME = re.compile(
 )
 
 
+def left_out(item: type) -> list[str]:
+    return PLUMBING.get(item.__name__, []) + (["summary"] if issubclass(item, Displayed) else [])
+
+
 def returned_classes(item: Any) -> list[type]:
-    """The library's classes that a function, or a public method of a class, is declared to return."""
-    members = [item] if inspect.isfunction(item) else [v for k, v in vars(item).items() if k[0] != "_"]
+    """The library's classes that a function, or a listed method of a class, is declared to return."""
+    members = [item]
+    if inspect.isclass(item):
+        members = [
+            value for name, value in vars(item).items() if name[0] != "_" and name not in left_out(item)
+        ]
     return [
         found
         for function in filter(inspect.isfunction, members)
@@ -93,8 +114,9 @@ class Docstrings(SphinxDirective):
             if inspect.isfunction(item):
                 lines += [f".. autofunction:: {name}", ""]
             else:
-                bases = ["   :show-inheritance:"] if item.__base__ in everything else []
-                lines += [f".. autoclass:: {name}", "   :members:", *bases, ""]
+                lines += [f".. autoclass:: {name}", "   :members:"]
+                lines += [f"   :exclude-members: {', '.join(left_out(item))}"]
+                lines += ["   :show-inheritance:", ""] if item.__base__ in everything else [""]
         return self.parse_text_to_nodes("\n".join(lines))
 
 

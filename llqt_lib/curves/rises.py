@@ -77,11 +77,16 @@ def largest_rise(fitted: Fitted) -> Rise:
     """
     times = np.linspace(fitted.trace.distinct_times[0], 1, 400)
     size, slopes = fitted.size(times)
-    top = int((size - np.minimum.accumulate(size)).argmax())
-    foot = int(size[: top + 1].argmin())
+    foot, top = foot_and_top(size)
     error = float(fitted.errors(slopes[top] - slopes[foot])) * np.sqrt(fitted.dispersion) + 1e-12
     rise = float(size[top] - size[foot])
     return Rise(float(ndtr((SMALLEST_RISE - rise) / error)), times[foot], times[top], rise, rise / error)
+
+
+def foot_and_top(size: FloatArray) -> tuple[int, int]:
+    """Where the largest rise of a curve starts and ends. Both are 0 if it never rises."""
+    top = int((size - np.minimum.accumulate(size)).argmax())
+    return int(size[: top + 1].argmin()), top
 
 
 class _Windows(NamedTuple):

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import FloatArray, IntArray
-from ..experiments.data import Counts, Data
+from ..experiments.data import Counts, Data, binned
 from ..experiments.ramsey import spans_plane
 from ..experiments.ranges import nyquist
 
@@ -177,9 +177,7 @@ def _pooling(data: Data) -> IntArray:
     if points.max() >= _MOST_POINTS:
         # Axes within a sixteenth of a turn are pooled too, for a phase that differs from row to row.
         axes = np.unique(np.round(data.settings.azimuths * 8 / np.pi) % 16, return_inverse=True)[1]
-        ranks = np.unique(data.times, return_inverse=True)[1]
-        bins = _MOST_POINTS // (axes.max() + 1)
-        points = axes * bins + ranks * bins // (ranks.max() + 1)
+        points = binned(data.times, axes, _MOST_POINTS // (axes.max() + 1))
     if not sparse:
         points[-MOST_CALIBRATIONS:] = points.max() + 1 + np.arange(MOST_CALIBRATIONS)
     return np.unique(points, return_inverse=True)[1]

@@ -16,12 +16,13 @@ import numpy as np
 
 from ..experiments.ramsey import Ramsey
 from ..inference.fitting.result import FitResult
+from ..inference.likelihood import ONE_IN_TWENTY
 from ..physics.noise import joint_parameters
 from .carrier import Shapes
 from .decay import Decay
 from .ranking import Ranking, noise_name
 from .revival import Finding, between, more_shots
-from .rises import Rise
+from .rises import Rise, foot_and_top
 from .shape import Fitted, misfit
 
 _SMALLEST = 0.03
@@ -37,8 +38,6 @@ _PLAUSIBLE = -6.0
 """A reviving noise forbids a "no" unless a smooth curve leads it by more than this."""
 _LISTED_LEAD = 2.0
 """It must also lead the listed noises that do not revive by this much in BIC."""
-_LISTED_LAG = 6.0
-"""One that lags them by more than this, or by odds of 20 to 1, is no hint."""
 
 
 class Witness(NamedTuple):
@@ -82,14 +81,14 @@ def sharpened(decay: Decay, fits: Sequence[FitResult]) -> tuple[Decay, FitResult
 
 
 def best_witness(shapes: Shapes, fits: Sequence[FitResult]) -> Witness | None:
-    """The reviving fit with the lowest BIC, unless one that does not revive is much better."""
+    """The reviving fit with the lowest BIC, unless one that does not revive leads it by odds of 20 to 1."""
     falling, found = np.inf, None
     for fit, lag in zip(*Ranking.of(fits)[:2], strict=True):
         if (rise := _rise(fit, shapes.trace.end)).size < _SMALLEST:
             falling = min(falling, lag)
-        elif found is None and lag < _LISTED_LAG and not _within_a_fringe(shapes, fit, rise):
+        elif found is None and lag < ONE_IN_TWENTY and not _within_a_fringe(shapes, fit, rise):
             found = fit, rise, lag
-        if falling < np.inf and (found or lag >= _LISTED_LAG):
+        if falling < np.inf and (found or lag >= ONE_IN_TWENTY):
             break
     if found is None:
         return None
@@ -136,6 +135,5 @@ def _rise(fit: FitResult, end: float) -> Rise:
     """The largest rise of a fitted noise's |W|, at shares of the window."""
     times = np.linspace(0, 1, 1000)
     size = np.abs(fit.noise.coherence(times * end))
-    top = int((size - np.minimum.accumulate(size)).argmax())
-    foot = int(size[: top + 1].argmin())
+    foot, top = foot_and_top(size)
     return Rise(np.nan, times[foot], times[top], float(size[top] - size[foot]), np.nan)

@@ -12,10 +12,16 @@ from numpy.typing import ArrayLike, NDArray
 from .._arrays import FloatArray, IntArray, finite, refuse, whole
 from .quantity import Quantity, common_scale
 from .settings import Settings, SettingsLike, as_settings, per_row
-from .units import usual
+from .units import convenient, usual
 
 _FEWEST_BINS = 100
 """Fewer times than this in a sketch would blur ordinary fringes."""
+
+
+def binned(times: FloatArray, kinds: IntArray, bins: int) -> IntArray:
+    """A number for each row that it shares with its neighbours in time. Each kind has `bins` of them."""
+    ranks = np.unique(times, return_inverse=True)[1]
+    return kinds * bins + ranks * bins // (ranks.max() + 1)
 
 
 class Data:
@@ -130,9 +136,7 @@ class Data:
         kinds = self.settings.kinds
         if (bins := rows // (kinds.max() + 1)) < _FEWEST_BINS:
             return self.select(np.random.default_rng(0).choice(len(self), rows, replace=False))
-        ranks = np.unique(self.times, return_inverse=True)[1]
-        places = kinds * bins + ranks * bins // (ranks.max() + 1)
-        _, firsts, places = np.unique(places, return_index=True, return_inverse=True)
+        _, firsts, places = np.unique(binned(self.times, kinds, bins), return_index=True, return_inverse=True)
         times = np.bincount(places, self.times) / np.bincount(places)
         settings = self.settings.select(firsts).at(times)
         return self.replace(settings=settings, row_names=None, **self._pooled(places))
@@ -215,9 +219,10 @@ class Data:
         str
             Such as ``60 rows, times 1 to 60 us``.
         """
-        unit = f" {self.time_unit}" if self.time_unit else ""
+        factor, unit = convenient(self.times.max(), self.time_unit)
+        span = f"{self.times.min() * factor:.4g} to {self.times.max() * factor:.4g} {unit or ''}".strip()
         runs = f", {self.runs} runs" if self.runs else ""
-        return f"{len(self)} rows, times {self.times.min():.4g} to {self.times.max():.4g}{unit}{runs}"
+        return f"{len(self)} rows, times {span}{runs}"
 
 
 SomeData = TypeVar("SomeData", bound=Data)

@@ -4,8 +4,9 @@ import re
 import shlex
 from pathlib import Path
 
+from booktools import api
 from booktools.exercises import joined
-from booktools.notebooks import BOOK, code_cells, read
+from booktools.notebooks import BOOK, ROOT, code_cells, notebooks, read
 from llqt_lib.cli import main
 
 
@@ -32,3 +33,14 @@ def test_the_examples_of_the_file_formats(tmp_path, monkeypatch):
     for example in examples:
         exec(example, names)
     assert list(names["groups"]) == ["q0", "q1"] and list(names["groups"].failed) == ["q2"]
+
+
+def test_the_api_pages_leave_out_nothing_that_is_released_or_that_the_book_uses():
+    released = (ROOT / "tests" / "released" / "fa6ef1d.json").read_text(encoding="utf-8")
+    code = "\n".join(cell.source for path in notebooks() for cell in code_cells(read(path)))
+    classes = {item.__name__: item for item in api.public_objects().values()}
+    for name, members in api.PLUMBING.items():
+        for member in members:
+            assert hasattr(classes[name], member) or member in classes[name].__annotations__
+            assert not re.search(rf'"llqt_lib\.{name}": {{[^{{}}]*"{member}"', released)
+            assert not re.search(rf"(?<!ax)\.{member}\b", code), f"a chapter uses {name}.{member}"
