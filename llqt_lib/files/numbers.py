@@ -1,11 +1,14 @@
-"""Cells read as numbers, with a decimal point or a decimal comma."""
+"""Cells read as numbers, with a decimal point or a decimal comma.
+
+A cell such as ``1,024`` has two readings. The other cells of its column settle which is meant, or else those
+of the other columns; if none does, it is refused.
+"""
 
 from __future__ import annotations
 
 import math
 import re
 from decimal import Decimal
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,88 +30,93 @@ _FORMS = {
 _SUFFIX = re.compile(r"(.*[\d.,])\s*(%|[^\W\d]+)")
 
 
-class Numbers:
-    """Reads the numeric columns of a table.
+def real(table: Table, role: str, unit: str | None = None) -> FloatArray:
+    """A column of finite numbers. Its cells may state `unit`, or a multiple of it."""
+    column = table.columns[role]
+    values, marks = np.empty(len(column.cells)), None
+    for index, cell in enumerate(column.cells):
+        value = cell
+        if isinstance(cell, str):
+            text, suffix = _split(cell)
+            either = _EITHER.fullmatch(text)
+            if either and not marks:
+                marks = _settle(table, role, index)
+            value = _value(text, (either and marks) or table.options.decimal or ".,", suffix, unit)
+        values[index] = value
+        if not math.isfinite(value):
+            column.refuse_cell(index, _remedy(cell))
+    return values[column.codes]
 
-    A cell such as ``1,024`` has two readings. The other cells of its column settle which is meant, or else
-    those of the other columns; if none does, it is refused.
-    """
 
-    def __init__(self, table: Table, decimal: str | None) -> None:
-        self.table, self.decimal = table, decimal
+def whole(table: Table, role: str) -> IntArray:
+    """A column of counts."""
+    column, values = table.columns[role], real(table, role)
+    column.refuse(values < 0, "it cannot be negative")
+    column.refuse(values > 2**53, "it is too large to be a count")
+    hint = ", and a fraction belongs in a column p0 or p1" if role.startswith("count") else ""
+    column.refuse(np.abs(values - np.rint(values)) > 1e-6, f"it must be a whole number{hint}")
+    return np.rint(values).astype(np.int64)
 
-    def real(self, role: str, unit: str | None = None) -> FloatArray:
-        """A column of finite numbers. Its cells may state `unit`, or a multiple of it."""
-        column = self.table.columns[role]
-        values, marks = np.empty(len(column.cells)), None
-        for index, cell in enumerate(column.cells):
-            value = cell
-            if isinstance(cell, str):
-                text, suffix = _split(cell)
-                either = _EITHER.fullmatch(text)
-                if either and not marks:
-                    marks = self._settle(role, index)
-                value = _value(text, (either and marks) or self.decimal or ".,", suffix, unit)
-            values[index] = value
-            if not math.isfinite(value):
-                column.refuse_cell(index, _remedy(cell))
-        return values[column.codes]
 
-    def whole(self, role: str) -> IntArray:
-        """A column of counts."""
-        column, values = self.table.columns[role], self.real(role)
-        column.refuse(values < 0, "it cannot be negative")
-        column.refuse(values > 2**53, "it is too large to be a count")
-        hint = ", and a fraction belongs in a column p0 or p1" if role.startswith("count") else ""
-        column.refuse(np.abs(values - np.rint(values)) > 1e-6, f"it must be a whole number{hint}")
-        return np.rint(values).astype(np.int64)
+def whole_or_given(table: Table, role: str, given: int | None) -> IntArray | None:
+    """The shots or the pulses of each row: from their column, from the user, or from both if they agree."""
+    if role not in table.columns:
+        return None if given is None else np.full(len(table.rows), given)
+    values = whole(table, role)
+    if given is not None:
+        table.columns[role].refuse(values != given, f"{given} {role} were given, so leave out --{role}")
+    return values
 
-    def stated_units(self, role: str) -> list[str | None]:
-        """For each distinct cell of a column, the unit that it ends in."""
-        return [_split(cell)[1] for cell in self.table.columns[role].cells]
 
-    @cached_property
-    def marks(self) -> set[str]:
-        """The decimal marks of those cells in the table that can be read with only one."""
-        return set().union(*map(_shown_marks, self.table.columns.values()))
+def stated_units(column: Column) -> list[str | None]:
+    """For each distinct cell of a column, the unit that it ends in."""
+    return [_split(cell)[1] for cell in column.cells]
 
-    def _settle(self, role: str, index: int) -> str:
-        """The decimal mark of a column that has a cell with two readings."""
-        if self.decimal:
-            return self.decimal
-        column = self.table.columns[role]
-        text = _split(column.cells[index])[0]
-        held = text[-4]
-        marks = _shown_marks(column) or self.marks or self._count_marks()
-        if not marks and held == "." and self.table.delimiter in ", ":
-            marks = {"."}
-        elif not marks and held == "." and self.table.delimiter != ";" and not _looks_grouped(column):
-            self.table.notes.append(f"In {column}, the point in {text!r} was read as a decimal point.")
-            marks = {"."}
-        if len(marks) != 1:
-            column.refuse_cell(
-                index,
-                f"that is either {_plain(text, held)} or {_plain(text, _OTHER[held])}, so state the decimal "
-                f"mark with --decimal {held!r} or {_OTHER[held]!r} (in Python, decimal={held!r})",
-            )
-        (mark,) = marks
-        if mark != held and role not in _WHOLE:
-            self.table.notes.append(f"In {column}, {text!r} was read as {_plain(text, mark)}.")
-        return mark
 
-    def _count_marks(self) -> set[str]:
-        """Neither 1,024 shots nor 1,000 shots with a count of 523 can hold a decimal mark."""
-        counts = self._cells("count0", "count1", "counts")
-        most = max(map(int, filter(str.isdecimal, counts)), default=0)
-        shots = [int(text[:-4]) for text in self._cells("shots") if _EITHER.fullmatch(text)]
-        too_few = most > max(shots, default=most)
-        texts = filter(_EITHER.fullmatch, self._cells(*_WHOLE))
-        return {_OTHER[text[-4]] for text in texts if too_few or not text.endswith("000")}
+def decimal_marks(table: Table) -> set[str]:
+    """The decimal marks of those cells in the table that can be read with only one."""
+    return set().union(*map(_shown_marks, table.columns.values()))
 
-    def _cells(self, *roles: str) -> list[str]:
-        """The distinct cells of some columns that are text."""
-        columns = [self.table.columns[role] for role in roles if role in self.table.columns]
-        return [cell for column in columns for cell in column.cells if isinstance(cell, str)]
+
+def _settle(table: Table, role: str, index: int) -> str:
+    """The decimal mark of a column that has a cell with two readings."""
+    if table.options.decimal:
+        return table.options.decimal
+    column = table.columns[role]
+    text = _split(column.cells[index])[0]
+    held = text[-4]
+    marks = _shown_marks(column) or decimal_marks(table) or _count_marks(table)
+    if not marks and held == "." and table.delimiter in ", ":
+        marks = {"."}
+    elif not marks and held == "." and table.delimiter != ";" and not _looks_grouped(column):
+        table.notes.append(f"In {column}, the point in {text!r} was read as a decimal point.")
+        marks = {"."}
+    if len(marks) != 1:
+        column.refuse_cell(
+            index,
+            f"that is either {_plain(text, held)} or {_plain(text, _OTHER[held])}, so state the decimal "
+            f"mark with --decimal {held!r} or {_OTHER[held]!r} (in Python, decimal={held!r})",
+        )
+    (mark,) = marks
+    if mark != held and role not in _WHOLE:
+        table.notes.append(f"In {column}, {text!r} was read as {_plain(text, mark)}.")
+    return mark
+
+
+def _count_marks(table: Table) -> set[str]:
+    """Neither 1,024 shots nor 1,000 shots with a count of 523 can hold a decimal mark."""
+    counts = _cells(table, "count0", "count1", "counts")
+    most = max(map(int, filter(str.isdecimal, counts)), default=0)
+    shots = [int(text[:-4]) for text in _cells(table, "shots") if _EITHER.fullmatch(text)]
+    too_few = most > max(shots, default=most)
+    texts = filter(_EITHER.fullmatch, _cells(table, *_WHOLE))
+    return {_OTHER[text[-4]] for text in texts if too_few or not text.endswith("000")}
+
+
+def _cells(table: Table, *roles: str) -> list[str]:
+    """The distinct cells of some columns that are text."""
+    columns = [table.columns[role] for role in roles if role in table.columns]
+    return [cell for column in columns for cell in column.cells if isinstance(cell, str)]
 
 
 def _value(text: str, marks: str, suffix: str | None, unit: str | None) -> float:

@@ -10,7 +10,7 @@ from ..experiments.quantity import ARBITRARY_RANGE, Quantity
 from ..experiments.settings import Settings
 from ..experiments.units import VOLTS
 from .names import OUTCOMES, option
-from .numbers import Numbers
+from .numbers import real, stated_units, whole, whole_or_given
 from .quadratures import projection
 from .settings import labels
 from .table import Column, Table
@@ -31,7 +31,7 @@ _FRINGE = 1 / 3
 """A contrast that falls below zero by this share of its maximum is oscillating, which noise would not do."""
 
 
-def read_outcomes(table: Table, numbers: Numbers, settings: Settings, shots: int | None) -> Counts | Signal:
+def read_outcomes(table: Table, settings: Settings) -> Counts | Signal:
     """The data in a table, row for row. What had to be assumed is added to its notes."""
     columns = table.columns
     seen = [columns[role] for role in OUTCOMES if role in columns]
@@ -40,15 +40,10 @@ def read_outcomes(table: Table, numbers: Numbers, settings: Settings, shots: int
             f"{seen[0]} is empty in every row: if this is a plan of measurements, "
             "fill in what was measured at each setting first"
         )
-    totals = None if shots is None else np.full(len(settings), shots)
-    if "shots" in columns:
-        totals = numbers.whole("shots")
-        if shots is not None:
-            columns["shots"].refuse(totals != shots, f"{shots} shots were given, so leave out --shots")
-
+    shots = whole_or_given(table, "shots", table.options.shots)
     data: Counts | Signal
     if "outcome" in columns:
-        data = _single_shots(table, numbers, settings, totals)
+        data = _single_shots(table, settings, shots)
     elif "counts" in columns:
         key = columns["counts"].key
         raise ValueError(
@@ -56,30 +51,29 @@ def read_outcomes(table: Table, numbers: Numbers, settings: Settings, shots: int
             f"say so with {option('count0', key)}, or with count1 in place of count0"
         )
     elif columns.keys() & {"i", "readout_phase", "signal2"}:
-        data = _pair(table, numbers, settings)
+        data = _pair(table, settings)
     elif columns.keys() & {"count0", "count1"}:
-        data = _counts(table, numbers, settings, totals)
+        data = _counts(table, settings, shots)
     else:
-        data = _averages(table, numbers, settings, totals)
+        data = _averages(table, settings, shots)
     if isinstance(data, Counts) and "error" in columns:
         table.notes.append(f"The {columns['error']} was not used: the errors follow from the counts.")
     return data
 
 
 def _measured(table: Table, settings: Settings, shots: IntArray, zeros: IntArray) -> Counts:
-    """The counts of the rows that have any shots."""
-    some = shots > 0
-    if not some.any():
+    """The counts of the rows that have any shots. An outcome that never came up needs no note."""
+    if not shots.any():
         raise ValueError("every row has 0 shots")
-    if not some.all():
-        first = table.columns["time"].rows[np.argmin(some)]
-        table.notes.append(f"Rows with no shots were left out: {(~some).sum()} of them, from row {first}.")
-    data = Counts(settings.select(some), shots[some], zeros[some])
-    return data.replace(row_names=table.columns["time"].rows[some])
+    if not shots.all() and "outcome" not in table.columns:
+        empty = table.rows[shots == 0]
+        table.notes.append(f"Rows with no shots were left out: {len(empty)} of them, from row {empty[0]}.")
+    some = slice(None) if shots.all() else shots > 0  # A slice spares a copy of a million single shots.
+    return Counts(settings.select(some), shots[some], zeros[some]).replace(row_names=table.rows[some])
 
 
-def _counts(table: Table, numbers: Numbers, settings: Settings, shots: IntArray | None) -> Counts:
-    counts = {role: numbers.whole(role) for role in ("count0", "count1") if role in table.columns}
+def _counts(table: Table, settings: Settings, shots: IntArray | None) -> Counts:
+    counts = {role: whole(table, role) for role in ("count0", "count1") if role in table.columns}
     role = next(iter(counts))
     column = table.columns[role]
     if len(counts) == 2:
@@ -105,7 +99,7 @@ def _counts(table: Table, numbers: Numbers, settings: Settings, shots: IntArray 
     return _measured(table, settings, shots, shots - counts[role]).replace(quantity=_QUANTITIES["p1"])
 
 
-def _single_shots(table: Table, numbers: Numbers, settings: Settings, shots: IntArray | None) -> Counts:
+def _single_shots(table: Table, settings: Settings, shots: IntArray | None) -> Counts:
     """One row for each shot, or for each outcome with its count."""
     column = table.columns["outcome"]
     reason = (
@@ -120,15 +114,10 @@ def _single_shots(table: Table, numbers: Numbers, settings: Settings, shots: Int
         table.notes.append("The outcomes +1 and -1 were read as eigenvalues: +1 is outcome 0.")
     elif not zero.any() and (bits == "+1").all():
         zero = ~zero
-    weights = numbers.whole("counts") if "counts" in table.columns else np.ones(len(zero), dtype=np.int64)
+    weights = whole(table, "counts") if "counts" in table.columns else np.ones(len(zero), dtype=np.int64)
     if shots is not None and (shots != weights).any():
         _check_totals(table, settings, weights, shots)
-    if not weights.any():
-        raise ValueError("every row has 0 shots")
-    some = slice(None) if weights.all() else weights > 0
-    return Counts(settings.select(some), weights[some], (weights * zero)[some]).replace(
-        row_names=column.rows[some]
-    )
+    return _measured(table, settings, weights, weights * zero)
 
 
 def _check_totals(table: Table, settings: Settings, weights: IntArray, shots: IntArray) -> None:
@@ -149,21 +138,24 @@ def _check_totals(table: Table, settings: Settings, weights: IntArray, shots: In
         )
 
 
-def _in_per_cent(table: Table, numbers: Numbers, role: str) -> bool:
-    column, marked = table.columns[role], np.array([unit == "%" for unit in numbers.stated_units(role)])
-    if marked.any() and column.name.unit != "%":
-        bare = ~marked[column.codes] & (numbers.real(role, "%") != 0)
-        column.refuse(bare, "other cells are in per cent, so this one must say % too")
-    return bool(marked.any()) or column.name.unit == "%"
-
-
-def _fractions(table: Table, numbers: Numbers, role: str) -> tuple[FloatArray, float]:
-    """A column as fractions of one, and the factor that made it so."""
+def _unit(table: Table, role: str) -> str | None:
+    """The unit of a column of values: per cent if its cells say so, and else what its header says."""
     column = table.columns[role]
-    if not _in_per_cent(table, numbers, role):
-        return numbers.real(role, column.name.unit), 1.0
-    values = numbers.real(role, "%")
-    if np.abs(values).max() <= 1.5 and "%" not in numbers.stated_units(role):
+    marked = np.array([unit == "%" for unit in stated_units(column)])
+    if not marked.any() or column.name.unit == "%":
+        return column.name.unit
+    bare = ~marked[column.codes] & (real(table, role, "%") != 0)
+    column.refuse(bare, "other cells are in per cent, so this one must say % too")
+    return "%"
+
+
+def _fractions(table: Table, role: str) -> tuple[FloatArray, float]:
+    """A column as fractions of one, and the factor that made it so."""
+    column, unit = table.columns[role], _unit(table, role)
+    values = real(table, role, unit)
+    if unit != "%":
+        return values, 1.0
+    if np.abs(values).max() <= 1.5 and "%" not in stated_units(column):
         raise ValueError(
             f"{column} is headed as per cent, but no value is above 1.5: "
             "if they are fractions, as a spreadsheet stores per cent, take the % out of the header"
@@ -171,11 +163,11 @@ def _fractions(table: Table, numbers: Numbers, role: str) -> tuple[FloatArray, f
     return values / 100, 0.01
 
 
-def _averages(table: Table, numbers: Numbers, settings: Settings, shots: IntArray | None) -> Counts | Signal:
+def _averages(table: Table, settings: Settings, shots: IntArray | None) -> Counts | Signal:
     columns = table.columns
     role = next(role for role in OUTCOMES if role in columns)
     column = columns[role]
-    stated, scale = _fractions(table, numbers, role)
+    stated, scale = _fractions(table, role)
     quantity = _quantity(table, settings, role, stated, scale, shots)
     p0, stretch = (stated - quantity.offset) / quantity.gain, 1 / abs(quantity.gain)
     column.refuse(
@@ -185,7 +177,7 @@ def _averages(table: Table, numbers: Numbers, settings: Settings, shots: IntArra
     )
     if role == "p0" and "p1" in columns:
         column.refuse(
-            np.abs(p0 + _fractions(table, numbers, "p1")[0] - 1) > 0.011,
+            np.abs(p0 + _fractions(table, "p1")[0] - 1) > 0.011,
             f"with {columns['p1']} that does not add up to 1, so choose one, "
             f"as with {option('p0', column.key)}",
         )
@@ -194,10 +186,9 @@ def _averages(table: Table, numbers: Numbers, settings: Settings, shots: IntArra
     if shots is not None and role in ("signal", "contrast"):
         table.notes.append(f"The number of shots was not used, as {column} is not a fraction of them.")
     elif shots is not None and _are_counts(table, column, stated, p0 * shots, shots, stretch):
-        return _measured(table, settings, shots, np.rint(p0 * shots).astype(np.int64)).replace(
-            quantity=quantity
-        )
-    errors = _errors(table, numbers, "error", column, scale)
+        zeros = np.rint(p0 * shots).astype(np.int64)
+        return _measured(table, settings, shots, zeros).replace(quantity=quantity)
+    errors = _errors(table, "error", column, scale)
     data = Signal(settings, p0, None if errors is None else errors * stretch)
     return data.replace(row_names=column.rows, quantity=quantity)
 
@@ -206,15 +197,15 @@ def _are_counts(
     table: Table, column: Column, stated: FloatArray, zeros: FloatArray, shots: IntArray, stretch: float
 ) -> bool:
     """Whether probabilities are whole counts, to within half the last digit that they were written with."""
-    rounding, whole = stretch * _last_digit(stated) / 2, np.rint(zeros)
-    missed = (np.abs(zeros - whole) > shots * (rounding + 1e-7)) | (whole < 0) | (whole > shots)
+    rounding, nearest = stretch * _last_digit(stated) / 2, np.rint(zeros)
+    missed = (np.abs(zeros - nearest) > shots * (rounding + 1e-7)) | (nearest < 0) | (nearest > shots)
     if missed.any():
         row = np.argmax(missed)
         table.notes.append(
             f"In row {column.rows[row]}, {stated[row]:.6g} is not a whole count out of {shots[row]} shots, "
             "as happens after a readout correction, so the number of shots was not used."
         )
-    elif (2 * rounding.min() * shots > 1).any() and np.abs(zeros - whole).max() > 1e-6:
+    elif (2 * rounding.min() * shots > 1).any() and np.abs(zeros - nearest).max() > 1e-6:
         table.notes.append(f"The {column} has too few digits to fix the counts, so they are rounded.")
     return not missed.any()
 
@@ -266,41 +257,40 @@ def _arbitrary(
     return quantity.spanning(values)
 
 
-def _pair(table: Table, numbers: Numbers, settings: Settings) -> Signal:
+def _pair(table: Table, settings: Settings) -> Signal:
     """The one signal in two columns: quadratures, or opposite projections of the qubit."""
     role = "i" if "i" in table.columns else "signal"
     if role not in table.columns:
         raise ValueError(f"signal2 and readout_phase go with a signal: name it with {option('signal')}")
     column = table.columns[role]
-    errors = _errors(table, numbers, "error", column, 1.0)
+    errors = _errors(table, "error", column, 1.0)
     if "signal2" in table.columns:
-        values = numbers.real(role, column.name.unit) - numbers.real("signal2", column.name.unit)
+        values = real(table, role, column.name.unit) - real(table, "signal2", column.name.unit)
         quantity = Quantity("difference of the projections", column.name.unit)
-        others = _errors(table, numbers, "error2", column, 1.0)
+        others = _errors(table, "error2", column, 1.0)
         errors = None if errors is None else np.hypot(errors, errors if others is None else others)
         table.notes.append(
             f"The {table.columns['signal2']} was taken as the opposite projection and subtracted, which "
             f"cancels a drift. To read one column alone, use {option('signal', column.key)}."
         )
     else:
-        values, quantity = projection(table, numbers, settings)
+        values, quantity = projection(table, settings)
     quantity = _arbitrary(table, settings, column, quantity, values)
     errors = None if errors is None else errors / quantity.gain
     data = Signal(settings, (values - quantity.offset) / quantity.gain, errors)
     return data.replace(row_names=column.rows, quantity=quantity)
 
 
-def _errors(table: Table, numbers: Numbers, role: str, signal: Column, scale: float) -> FloatArray | None:
+def _errors(table: Table, role: str, signal: Column, scale: float) -> FloatArray | None:
     column = table.columns.get(role)
     if column is None or set(column.cells) == {""}:
         return None
-    per_cent = _in_per_cent(table, numbers, role)
-    unit, theirs = "%" if per_cent else column.name.unit, "%" if scale != 1 else signal.name.unit
+    unit, theirs = _unit(table, role), "%" if scale != 1 else signal.name.unit
     if unit not in (None, theirs):
         raise ValueError(f"{column} is in {unit} but {signal} is not: give both in the same unit")
     if unit is None and scale != 1:
         table.notes.append(f"The {column} was taken to be in per cent, like {signal}.")
-    errors = numbers.real(role, unit)
+    errors = real(table, role, unit)
     column.refuse(
         errors <= 0, f"an error bar must be positive; to fit without any, use {option('ignore', column.key)}"
     )

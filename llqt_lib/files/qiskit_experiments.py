@@ -14,13 +14,13 @@ import numpy as np
 from .frames import from_frame
 from .names import Choices
 from .qiskit_circuits import Circuit, outcome
-from .table import Table
+from .table import Options, Table
 
 _RAMSEY = ("T2Ramsey", "RamseyXY")
 """Their two √X gates add up to a flip, so that a coherent qubit reads 1. T2Hahn's gates return it to 0."""
 
 
-def from_experiment(data: Any, choices: Choices) -> Table:
+def from_experiment(data: Any, options: Options) -> Table:
     """One row for each qubit in each circuit, once the jobs have ended."""
     rows, kinds = [], set()
     for index, result in enumerate(data.block_for_results().data()):
@@ -39,12 +39,13 @@ def from_experiment(data: Any, choices: Choices) -> Table:
             rows.append(row)
     if not rows:
         raise ValueError("the ExperimentData holds no results: see its job_status() and errors()")
-    table = from_frame(_columns(rows, choices), choices)
+    table = from_frame(_columns(rows, options.choices), options.choices)
     table.notes += [
         f"In {kind}, Qiskit's outcome 1 is the +1 eigenvalue, so it was read as outcome 0."
         for kind in sorted(kinds)
     ]
-    table.has_echoes = "pulses" not in table.columns
+    if "pulses" not in table.columns and options.pulses is None:
+        raise ValueError("the number of echoes was not saved with the results: give it with pulses=N")
     return table
 
 

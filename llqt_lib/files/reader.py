@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, overload
+from typing import Any, overload
 
 import numpy as np
 
@@ -15,29 +15,19 @@ from ..experiments.data import Counts, Signal
 from ..experiments.groups import Groups
 from ..experiments.units import RADIANS, time_unit, unit_of
 from .joining import joined, short_names
-from .names import OUTCOMES, Choices, checked_choices, listing
-from .numbers import Numbers
+from .names import checked_choices, listing
+from .numbers import decimal_marks
 from .outcomes import read_outcomes
 from .phases import settle_phase
 from .settings import read_settings
 from .sources import tables_in
-from .table import Table
+from .table import Options, Table
 from .unused import account_for_unused
 
 _EMPTY = "there is a header but no row of data below it"
 _PARTS = ("qubit", "array")
 """What `by` may call the arrays of a file."""
 _TOTALS = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
-
-
-class _Options(NamedTuple):
-    choices: Choices
-    unit: str | None
-    shots: int | None
-    pulses: int | None
-    phase_unit: str | None
-    decimal: str | None
-    sheet: str | None
 
 
 @overload
@@ -105,7 +95,7 @@ def read_counts(  # type: ignore[misc]
         raise ValueError(f"decimal is {decimal!r}: the decimal mark is '.' or ','")
     if phase_unit is not None and unit_of(str(phase_unit)) not in RADIANS:
         raise ValueError(f"the unit of phase is {phase_unit!r}: it must be one of {', '.join(RADIANS)}")
-    options = _Options(
+    options = Options(
         checked_choices(columns) + ([] if by is None else [("by", str(by))]),
         time_unit(unit),
         None if shots is None else count("shots", shots),
@@ -131,7 +121,7 @@ def _located(source: Any, error: Exception) -> str:
     return f"{source}: {message}" if isinstance(source, str | os.PathLike) else message
 
 
-def _read_source(source: Any, options: _Options) -> Counts | Signal:
+def _read_source(source: Any, options: Options) -> Counts | Signal:
     try:
         tables = _tables(source, options)
         first, *others = tables
@@ -140,30 +130,27 @@ def _read_source(source: Any, options: _Options) -> Counts | Signal:
                 f"{listing(list(tables), 'tables')}: take each as a group with --by qubit (in Python, "
                 f"by='qubit'), or choose one with --sheet {first!r} (in Python, sheet={first!r})"
             )
-        return _read(tables[first], options)
+        return _read(tables[first])
     except ValueError as error:
         raise ValueError(_located(source, error)) from error.__cause__
 
 
-def _tables(source: Any, options: _Options) -> dict[str, Table]:
+def _tables(source: Any, options: Options) -> dict[str, Table]:
     source = Path(source).expanduser() if isinstance(source, str | os.PathLike) else source
-    tables = tables_in(source, options.choices, options.sheet)
+    tables = tables_in(source, options)
     for table in tables.values():
-        table.chosen, table.phase_unit = {role for role, _ in options.choices}, options.phase_unit
-        if "phase" in table.columns.keys() - table.chosen:
-            settle_phase(table, polar=not table.chosen.intersection(OUTCOMES))
+        table.options = options
+        settle_phase(table)
     return tables
 
 
-def _read(table: Table, options: _Options) -> Counts | Signal:
-    rows = table.columns["time"].rows
-    if not len(rows):
+def _read(table: Table) -> Counts | Signal:
+    if not len(table.rows):
         raise ValueError(_EMPTY)
-    if table.faults and (faulty := np.isin(rows, list(table.faults))).any():
-        raise ValueError(table.faults[rows[np.argmax(faulty)]])
-    numbers = Numbers(table, options.decimal)
-    settings, unit = read_settings(table, numbers, options.unit, options.pulses)
-    data = read_outcomes(table, numbers, settings, options.shots)
+    if table.faults and (faulty := np.isin(table.rows, list(table.faults))).any():
+        raise ValueError(table.faults[table.rows[np.argmax(faulty)]])
+    settings, unit = read_settings(table)
+    data = read_outcomes(table, settings)
     account_for_unused(table, data)
     if "outcome" in table.columns:
         firsts = np.unique(data.settings.distinct()[1], return_index=True)[1]
@@ -172,46 +159,44 @@ def _read(table: Table, options: _Options) -> Counts | Signal:
     return data.replace(time_unit=unit, notes=notes, quantity=table.quantity or data.quantity)
 
 
-def _read_groups(sources: Sequence[Any], by: str, options: _Options) -> Groups[Counts | Signal]:
+def _read_groups(sources: Sequence[Any], by: str, options: Options) -> Groups[Counts | Signal]:
     parts: dict[str, list[tuple[str, Counts | Signal]]] = {}
     failed: dict[str, str] = {}
     for file, source in zip(short_names(sources), sources, strict=True):
         try:
-            pieces = list(_pieces(_tables(source, options), file, by, options))
+            pieces = list(_pieces(_tables(source, options), file, by))
         except (ValueError, OSError) as error:
             if len(sources) == 1 and isinstance(error, OSError):
                 raise
             failed[file], pieces = _located(source, error), []
-        for name, table, own in pieces:
+        for name, table in pieces:
             try:
-                parts.setdefault(name, []).append((file, _read(table, own)))
+                parts.setdefault(name, []).append((file, _read(table)))
             except ValueError as error:
                 failed.setdefault(name, _located(source, error))
     return _gathered(parts, failed, several=len(sources) > 1)
 
 
-def _pieces(
-    tables: Mapping[str, Table], file: str, by: str, options: _Options
-) -> Iterator[tuple[str, Table, _Options]]:
-    """The name and the rows of each group in one file, and the options to read them with."""
+def _pieces(tables: Mapping[str, Table], file: str, by: str) -> Iterator[tuple[str, Table]]:
+    """The name and the rows of each group in one file."""
     for title, table in tables.items():
         within = [title] if len(tables) > 1 else []
-        if not len(table.columns["time"].rows) and not within:
+        if not len(table.rows) and not within:
             raise ValueError(_EMPTY)
         if "by" in table.columns:
             column = table.columns.pop("by")
             # The whole file may show a decimal mark that one group does not.
-            marks = Numbers(table, None).marks
-            own = options._replace(decimal=options.decimal or (min(marks) if len(marks) == 1 else None))
+            if not table.options.decimal and len(marks := decimal_marks(table)) == 1:
+                table.options = table.options._replace(decimal=min(marks))
             for name, picked in column.groups().items():
                 if fault := _no_group(name, len(picked)):
                     row = column.rows[picked[0]]
                     table.faults[row] = f"row {row}: {column} {fault}"
-                yield ":".join([*within, name or "(empty)"]), table.select(picked), own
+                yield ":".join([*within, name or "(empty)"]), table.select(picked)
         elif by == "file":
-            yield ":".join([file, *within]), table, options
+            yield ":".join([file, *within]), table
         elif title and by in _PARTS:
-            yield title, table, options
+            yield title, table
         else:
             raise ValueError(f"there is no column {by!r} to group by: {listing(table.header)}")
 

@@ -14,8 +14,8 @@ from ..experiments.settings import Settings
 from ..experiments.units import SECONDS, is_time
 from ..physics.states import AXES, STATES
 from .names import SETTING, option
-from .numbers import Numbers
-from .phases import pulse_phases
+from .numbers import real, stated_units, whole_or_given
+from .phases import radians
 from .table import Column, Table
 
 _STATE_NAMES = {
@@ -29,31 +29,25 @@ _STATE_NAMES = {
 _BASIS_NAMES = {axis: rf"\+?(sigma|σ|s|pauli)?{axis.lower()}" for axis in AXES}
 
 
-def read_settings(
-    table: Table, numbers: Numbers, unit: str | None, pulses: int | None
-) -> tuple[Settings, str | None]:
+def read_settings(table: Table) -> tuple[Settings, str | None]:
     """The settings of each row, and the unit of their times."""
-    unit = _unit(table, numbers, unit)
+    unit = _unit(table)
     time = table.columns["time"]
-    times = numbers.real("time", unit)
+    times = real(table, "time", unit)
     time.refuse(times < 0, "a time cannot be negative")
     columns: dict[str, Any] = {}
     if "basis" in table.columns:
         columns["basis"] = labels(table.columns["basis"], _BASIS_NAMES, "a basis is X, Y or Z")
-    if table.has_echoes and pulses is None:
-        raise ValueError("the number of echoes was not saved with the results: give it with pulses=N")
-    columns["pulses"] = numbers.whole("pulses") if "pulses" in table.columns else pulses or 0
-    if "pulses" in table.columns and pulses is not None:
-        reason = f"{pulses} pulses were given, so leave out --pulses"
-        table.columns["pulses"].refuse(columns["pulses"] != pulses, reason)
-    if np.any(columns["pulses"]) and re.fullmatch("taus?|τ|controlledvariable", time.name.stem):
+    if (pulses := whole_or_given(table, "pulses", table.options.pulses)) is not None:
+        columns["pulses"] = pulses
+    if np.any(pulses) and re.fullmatch("taus?|τ|controlledvariable", time.name.stem):
         table.notes.append(
             f"The {time} was taken as the total time of free evolution, not the time between pulses."
         )
     if "phase" in table.columns:
-        columns["pulse_phase"] = pulse_phases(table, numbers)
-    columns |= _directions(table, numbers, columns.get("basis"))
-    return Settings(times, **columns, **_further(table, numbers, set(columns))), unit
+        columns["pulse_phase"] = radians(table, "phase")
+    columns |= _directions(table, columns.get("basis"))
+    return Settings(times, **columns, **_further(table, set(columns))), unit
 
 
 def labels(column: Column, patterns: Mapping[str, str], reason: str) -> NDArray[np.str_]:
@@ -68,13 +62,10 @@ def labels(column: Column, patterns: Mapping[str, str], reason: str) -> NDArray[
     return np.array(found)[column.codes]
 
 
-def _unit(table: Table, numbers: Numbers, given: str | None) -> str | None:
+def _unit(table: Table) -> str | None:
     column = table.columns["time"]
-    named = column.name.unit
-    if is_time(named) and given not in (None, named):
-        raise ValueError(f"{column} is in {named}, but the unit was given as {given}: leave out --unit")
-    unit = named if is_time(named) else given
-    in_cells = numbers.stated_units("time")
+    named, unit = column.name.unit, column.unit([*SECONDS, "dt"], table.options.unit, "--unit")
+    in_cells = stated_units(column)
     if unit is None and (stated := [one for one in in_cells if is_time(one)]):
         unit = min(stated, key=lambda one: SECONDS.get(one or "", np.inf))
         for index, (cell, one) in enumerate(zip(column.cells, in_cells, strict=True)):
@@ -85,9 +76,9 @@ def _unit(table: Table, numbers: Numbers, given: str | None) -> str | None:
     return unit
 
 
-def _directions(table: Table, numbers: Numbers, basis: NDArray[np.str_] | None) -> dict[str, FloatArray]:
+def _directions(table: Table, basis: NDArray[np.str_] | None) -> dict[str, FloatArray]:
     """The Bloch vectors `prep` and `meas`, if the table is one of tomography."""
-    prep, meas = _vectors(table, numbers, "prep"), _vectors(table, numbers, "meas")
+    prep, meas = _vectors(table, "prep"), _vectors(table, "meas")
     if column := table.columns.get("prep"):
         reason = (
             "a preparation is 0, 1, +, -, +i or -i; "
@@ -121,7 +112,7 @@ def vectors_of(names: NDArray[np.str_], vectors: Mapping[str, tuple[float, ...]]
     return np.array([vectors[name] for name in distinct])[places]
 
 
-def _vectors(table: Table, numbers: Numbers, name: str) -> FloatArray | None:
+def _vectors(table: Table, name: str) -> FloatArray | None:
     roles = [f"{name}_{axis}" for axis in "xyz"]
     missing = [role for role in roles if role not in table.columns]
     if len(missing) == 3:
@@ -130,7 +121,7 @@ def _vectors(table: Table, numbers: Numbers, name: str) -> FloatArray | None:
         raise ValueError(
             f"a Bloch vector needs the column {missing[0]} too: name it with {option(missing[0])}"
         )
-    vectors = np.column_stack([numbers.real(role) for role in roles])
+    vectors = np.column_stack([real(table, role) for role in roles])
     lengths = np.hypot.reduce(vectors, axis=1)
     first = table.columns[roles[0]]
     first.refuse(lengths > 1.02, f"with {roles[1]} and {roles[2]}, it makes a Bloch vector longer than 1")
@@ -148,12 +139,12 @@ def _vectors(table: Table, numbers: Numbers, name: str) -> FloatArray | None:
     return vectors
 
 
-def _further(table: Table, numbers: Numbers, taken: set[str]) -> dict[str, FloatArray]:
+def _further(table: Table, taken: set[str]) -> dict[str, FloatArray]:
     """The columns ``setting:name`` and ``setting:name[0]``, which a user's own model reads."""
     parts: dict[str, dict[int, FloatArray]] = {}
     for role in table.columns:
         if match := SETTING.fullmatch(role):
-            parts.setdefault(match[1], {})[int(match[2] or -1)] = numbers.real(role)
+            parts.setdefault(match[1], {})[int(match[2] or -1)] = real(table, role)
     for name, part in parts.items():
         if name in {"time", "times", "basis", "pulses", "columns", "self", *taken} or hasattr(Settings, name):
             raise ValueError(f"a further setting cannot be called {name!r}: rename its column")

@@ -15,19 +15,20 @@ from .arrays import Array, tables_of
 from .frames import from_frame
 from .names import Choices
 from .qiskit_experiments import from_experiment
-from .table import LIMIT, Table
+from .table import LIMIT, Options, Table
 from .text import SAVE, from_text
 from .workbooks import from_workbook
 
 
-def tables_in(source: Any, choices: Choices, sheet: str | None) -> dict[str, Table]:
+def tables_in(source: Any, options: Options) -> dict[str, Table]:
     """The tables in a file or an object, by their names. A lone table may have the empty name."""
+    choices, sheet = options.choices, options.sheet
     if isinstance(source, Path):
         return _from_file(_content(source), choices, sheet)
     if hasattr(source, "data_vars"):
         return tables_of({"": hdf5.xarray_arrays(source)}, choices, sheet, quadratures=True)
     if hasattr(source, "experiment_type") and hasattr(source, "data"):
-        return {"": from_experiment(source, choices)}
+        return {"": from_experiment(source, options)}
     if isinstance(source, np.ndarray) and source.dtype.names:
         return tables_of({"": Array.split("", source)}, choices, sheet)
     if isinstance(source, Mapping) or (hasattr(source, "columns") and hasattr(source, "index")):

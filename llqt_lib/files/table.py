@@ -5,17 +5,17 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count, islice
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..experiments.quantity import Quantity
-from .names import Name, understand
+from .names import Choices, Name, understand
 
 LIMIT = 100_000_000
 """The size in bytes of the largest file that is read, and of all the arrays in a binary one."""
@@ -24,6 +24,18 @@ _FEW = 5000
 _BLOCK = 500
 
 Rows = Iterable[tuple[int, Sequence[Any]]]
+
+
+class Options(NamedTuple):
+    """What the user said about a source: the arguments of `read_counts`, checked."""
+
+    choices: Choices = ()
+    unit: str | None = None
+    shots: int | None = None
+    pulses: int | None = None
+    phase_unit: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
 
 
 @dataclass
@@ -49,6 +61,13 @@ class Column:
 
     def __str__(self) -> str:
         return f"column {self.header[:60]!r}" if self.header else f"column {self.position}"
+
+    def unit(self, known: Container[str], given: str | None, flag: str) -> str | None:
+        """The unit in the header if it is a known one, and else the one that the user gave with `flag`."""
+        named = self.name.unit or ""
+        if named in known and given not in (None, named):
+            raise ValueError(f"{self} is in {named}, but the unit was given as {given}: leave out {flag}")
+        return named if named in known else given
 
     def select(self, picked: NDArray[Any]) -> Column:
         """Some of the rows, with only the cells that they hold."""
@@ -100,12 +119,12 @@ class Table:
     """What such a file says that its p0 stands for."""
     faults: dict[int, str] = field(default_factory=dict)
     """Why some rows, by their numbers, cannot be read."""
-    has_echoes: bool = False
-    """Whether the source is known to have π pulses, without saying how many."""
-    chosen: set[str] = field(default_factory=set)
-    """The roles that the user gave."""
-    phase_unit: str | None = None
-    """The unit of phase that the user gave."""
+    options: Options = field(default_factory=Options)
+
+    @property
+    def rows(self) -> NDArray[np.int32]:
+        """The number of each row in its source."""
+        return self.columns["time"].rows
 
     def select(self, picked: NDArray[Any]) -> Table:
         """Some of the rows, as a table with notes of its own."""
