@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from .frames import from_columns
 from .names import OUTCOMES, Choices, assign, find, listing, understand
 from .presumptions import presumed_roles
-from .table import LIMIT, Table, as_cell
+from .table import LIMIT, Table, Tables, as_cell
 
 _CELLS = LIMIT // 8
 """The most cells in the tables of one file: as many numbers as fit in the largest file."""
@@ -81,16 +81,17 @@ def _header(key: str, attributes: Mapping[str, Any], end: str, swept: bool) -> s
 
 def tables_of(
     parts: Mapping[str, list[Array]], choices: Choices, sheet: str | None, quadratures: bool = False
-) -> dict[str, Table]:
+) -> Tables:
     """The tables of outcomes among the named parts of a file, each a list of arrays.
 
-    With `quadratures`, two measured arrays of one unit are I and Q, whatever their names.
+    With `quadratures`, two measured arrays of one unit are I and Q, whatever their names. A part with no
+    table is passed over, unless its arrays have the names of a part with one: then it is a qubit that failed.
     """
     parts = dict(_for_each_qubit(parts, choices))
     if sheet is not None and sheet not in parts:
         raise ValueError(f"there is no table {sheet!r}: {listing(list(parts), 'tables')}")
-    tables: dict[str, Table] = {}
-    faults, room = [(0, "the file holds no arrays of numbers")], _CELLS
+    tables: dict[str, Table | str] = {}
+    faults, room = dict[str, tuple[int, str]](), _CELLS
     for title, arrays in (parts if sheet is None else {sheet: parts[sheet]}).items():
         for grid in _grids(arrays):
             columns = _columns(arrays, grid, choices)
@@ -102,13 +103,16 @@ def tables_of(
             try:
                 table = _table(columns, grid, choices, quadratures)
             except ValueError as error:
-                faults.append(_fault(title, error, columns, others))
+                faults[title] = max(faults.get(title, (0, "")), _fault(title, error, columns, others))
                 continue
             table.unused += [array.header for array in others]
             tables[f"{title}{list(grid.values())}" if title in tables else title] = table
     if not tables:
-        raise ValueError(max(faults)[1])
-    return tables
+        raise ValueError(max(faults.values())[1] if faults else "the file holds no arrays of numbers")
+    names = {title: {_QUBIT.sub("q", array.key) for array in arrays} for title, arrays in parts.items()}
+    usable = [names[title] for title in parts if title in tables]
+    failed = {title: message for title, (_, message) in faults.items() if names[title] in usable}
+    return tables | {title: failed[title] for title in failed if title not in tables}
 
 
 def _for_each_qubit(parts: Mapping[str, list[Array]], choices: Choices) -> Iterator[tuple[str, list[Array]]]:
@@ -171,6 +175,9 @@ def _fault(title: str, error: ValueError, columns: list[Array], others: list[Arr
     """How near some arrays came to being a table, and why they are none."""
     timed = any(understand(array.header).role == "time" for array in columns)
     message = f"in {title!r}, {error}" if title else str(error)
+    unnamed = [array for array in columns if array.values.size > 1 and not understand(array.header).role]
+    if dead := [array.header for array in unnamed if not _varies(array)]:
+        message += f". These arrays never vary: {', '.join(repr(name[:40]) for name in dead[:6])}"
     if others:
         shapes = ", ".join(f"{array.header[:40]!r} {array.values.shape}" for array in others[:6])
         message += f". These arrays have another shape, or two axes of one length: {shapes}"
@@ -178,9 +185,12 @@ def _fault(title: str, error: ValueError, columns: list[Array], others: list[Arr
 
 
 def _is_measured(array: Array, grid: Mapping[str, int]) -> bool:
-    values = array.values
-    numeric = values.dtype.kind in "fiu" and len(array.axes) == len(grid)
-    return numeric and not array.swept and (values.size < 2 or bool((values != values.flat[0]).any()))
+    numeric = array.values.dtype.kind in "fiu" and len(array.axes) == len(grid)
+    return numeric and not array.swept and (array.values.size < 2 or _varies(array))
+
+
+def _varies(array: Array) -> bool:
+    return bool((array.values != array.values.flat[0]).any())
 
 
 def _finished(outcomes: NDArray[Any]) -> int:

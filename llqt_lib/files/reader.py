@@ -21,7 +21,7 @@ from .outcomes import read_outcomes
 from .phases import settle_phase
 from .settings import read_settings
 from .sources import tables_in
-from .table import Options, Table
+from .table import Options, Table, Tables
 from .unused import account_for_unused
 
 _EMPTY = "there is a header but no row of data below it"
@@ -135,16 +135,19 @@ def _read_source(source: Any, options: Options) -> Counts | Signal:
         raise ValueError(_located(source, error)) from error.__cause__
 
 
-def _tables(source: Any, options: Options) -> dict[str, Table]:
+def _tables(source: Any, options: Options) -> Tables:
     source = Path(source).expanduser() if isinstance(source, str | os.PathLike) else source
     tables = tables_in(source, options)
     for table in tables.values():
-        table.options = options
-        settle_phase(table)
+        if isinstance(table, Table):
+            table.options = options
+            settle_phase(table)
     return tables
 
 
-def _read(table: Table) -> Counts | Signal:
+def _read(table: Table | str) -> Counts | Signal:
+    if isinstance(table, str):
+        raise ValueError(table)
     if not len(table.rows):
         raise ValueError(_EMPTY)
     if table.faults and (faulty := np.isin(table.rows, list(table.faults))).any():
@@ -177,37 +180,33 @@ def _read_groups(sources: Sequence[Any], by: str, options: Options) -> Groups[Co
     return _gathered(parts, failed, several=len(sources) > 1)
 
 
-def _pieces(tables: Mapping[str, Table], file: str, by: str) -> Iterator[tuple[str, Table]]:
+def _pieces(tables: Tables, file: str, by: str) -> Iterator[tuple[str, Table | str]]:
     """The name and the rows of each group in one file."""
     for title, table in tables.items():
         within = [title] if len(tables) > 1 else []
-        if not len(table.rows) and not within:
+        if isinstance(table, Table) and not len(table.rows) and not within:
             raise ValueError(_EMPTY)
-        if "by" in table.columns:
-            column = table.columns.pop("by")
-            # The whole file may show a decimal mark that one group does not.
-            if not table.options.decimal and len(marks := decimal_marks(table)) == 1:
-                table.options = table.options._replace(decimal=min(marks))
-            for name, picked in column.groups().items():
-                if fault := _no_group(name, len(picked)):
-                    row = column.rows[picked[0]]
-                    table.faults[row] = f"row {row}: {column} {fault}"
-                yield ":".join([*within, name or "(empty)"]), table.select(picked)
+        if isinstance(table, Table) and "by" in table.columns:
+            yield from ((":".join([*within, name]), part) for name, part in _split(table))
         elif by == "file":
             yield ":".join([file, *within]), table
-        elif title and by in _PARTS:
+        elif isinstance(table, str) or (title and by in _PARTS):
             yield title, table
         else:
             raise ValueError(f"there is no column {by!r} to group by: {listing(table.header)}")
 
 
-def _no_group(name: str, rows: int) -> str:
-    """Why the rows that share this name are no group, or nothing if they are one."""
-    if not name:
-        return "is empty, so the row is in no group"
-    if rows == 1 and _TOTALS.fullmatch(name):
-        return f"is {name!r}, so it is no measurement: delete it"
-    return ""
+def _split(table: Table) -> Iterator[tuple[str, Table]]:
+    """The rows that share each value of the column `by`."""
+    column = table.columns.pop("by")
+    # The whole file may show a decimal mark that one group does not.
+    if not table.options.decimal and len(marks := decimal_marks(table)) == 1:
+        table.options = table.options._replace(decimal=min(marks))
+    for name, picked in column.groups().items():
+        if not name or (len(picked) == 1 and _TOTALS.fullmatch(name)):
+            reason = "that is no measurement, so delete the row" if name else "the row is in no group"
+            table.faults[column.rows[picked[0]]] = column.fault(picked[0], reason)
+        yield name or "(empty)", table.select(picked)
 
 
 def _gathered(

@@ -15,12 +15,12 @@ from .arrays import Array, tables_of
 from .frames import from_frame
 from .names import Choices
 from .qiskit_experiments import from_experiment
-from .table import LIMIT, Options, Table
+from .table import LIMIT, Options, Tables
 from .text import SAVE, from_text
 from .workbooks import from_workbook
 
 
-def tables_in(source: Any, options: Options) -> dict[str, Table]:
+def tables_in(source: Any, options: Options) -> Tables:
     """The tables in a file or an object, by their names. A lone table may have the empty name."""
     choices, sheet = options.choices, options.sheet
     if isinstance(source, Path):
@@ -53,7 +53,7 @@ def _content(path: Path) -> bytes:
     return content
 
 
-def _from_file(content: bytes, choices: Choices, sheet: str | None) -> dict[str, Table]:
+def _from_file(content: bytes, choices: Choices, sheet: str | None) -> Tables:
     if hdf5.is_hdf5(content):
         return tables_of(hdf5.arrays_in(content, sheet), choices, sheet, quadratures=True)
     if content.startswith(np.lib.format.MAGIC_PREFIX):

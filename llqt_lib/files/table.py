@@ -22,6 +22,8 @@ LIMIT = 100_000_000
 _FEW = 5000
 """A column with no role is kept only while it has this few distinct cells, as the qubits of a chip have."""
 _BLOCK = 500
+_INDEX = re.compile(r"|unnamed\d+|index|idx|row|id|no|shot(index|id|number)?")
+"""The names of columns that merely number the rows."""
 
 Rows = Iterable[tuple[int, Sequence[Any]]]
 
@@ -88,13 +90,16 @@ class Column:
         members = np.split(np.argsort(places, kind="stable"), np.cumsum(np.bincount(places))[:-1])
         return dict(sorted(zip(names, members, strict=False), key=lambda pair: pair[1][0]))
 
+    def fault(self, index: Any, reason: str) -> str:
+        """The message that one row, counted from 0, holds a cell that will not do."""
+        cell = self.cells[self.codes[index]]
+        value = "is empty" if cell == "" else f"is {cell!r:.40}"
+        return f"row {self.rows[index]}: {self} {value}: {reason}"
+
     def refuse(self, bad: ArrayLike, reason: str) -> None:
         """Raise a ValueError that names the first row that `bad` marks."""
         if np.any(bad):
-            first = np.argmax(bad)
-            cell = self.cells[self.codes[first]]
-            value = "is empty" if cell == "" else f"is {cell!r:.40}"
-            raise ValueError(f"row {self.rows[first]}: {self} {value}: {reason}")
+            raise ValueError(self.fault(np.argmax(bad), reason))
 
     def refuse_cell(self, index: int, reason: str) -> None:
         """Raise a ValueError that names the first row that holds one of the distinct cells."""
@@ -118,7 +123,7 @@ class Table:
     quantity: Quantity | None = None
     """What such a file says that its p0 stands for."""
     faults: dict[int, str] = field(default_factory=dict)
-    """Why some rows, by their numbers, cannot be read."""
+    """Why some rows, by their numbers, cannot be read. Such a row fails only its own group."""
     options: Options = field(default_factory=Options)
 
     @property
@@ -143,14 +148,14 @@ class Table:
         self.labels.append(column)
 
 
-def _spare(header: Sequence[str], roles: Mapping[str, int]) -> list[int]:
-    """The columns that have no role, and do not merely number the rows."""
-    return [i for i, name in enumerate(header) if i not in roles.values() and not _is_index(name)]
+Tables = Mapping[str, Table | str]
+"""The tables of a source by their names. A message stands in for one that should be there but is unusable."""
 
 
 def collect(header: Sequence[str], roles: Mapping[str, int], rows: Rows, delimiter: str) -> Table:
     """Store numbered rows, each as wide as the header, a block at a time."""
-    unused = _spare(header, roles)
+    spare = (i for i in range(len(header)) if i not in roles.values())
+    unused = [i for i in spare if not _INDEX.fullmatch(understand(header[i]).stem)]
     roles = {role: index for role, index in roles.items() if not role.startswith("ignore")}
     used = set(roles.values())
     seen: dict[int, dict[Any, int]] = {i: defaultdict(count().__next__) for i in (*used, *unused)}
@@ -176,12 +181,6 @@ def collect(header: Sequence[str], roles: Mapping[str, int], rows: Rows, delimit
         [stored[index] for index in unused if index in stored],
         header,
         delimiter,
-    )
-
-
-def _is_index(name: str) -> bool:
-    return bool(
-        re.fullmatch(r"|unnamed\d+|index|idx|row|id|no|shot(index|id|number)?", understand(name).stem)
     )
 
 

@@ -9,6 +9,8 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from .layout import HEAD, find_layout
 from .names import Choices, assign, listing
 from .table import LIMIT, Table, as_cell
@@ -17,6 +19,7 @@ from .text import NO_TABLE, SAVE, from_lines
 _UNPACKED = 5 * LIMIT
 """The XML of a sheet takes about five times the bytes of its CSV."""
 _FORMULA = "the formula in cell "
+_UNSTORED = "it has no stored value, so open the file in a spreadsheet and save it again"
 
 
 def from_workbook(archive: zipfile.ZipFile, content: bytes, choices: Choices, sheet: str | None) -> Table:
@@ -41,10 +44,9 @@ def from_workbook(archive: zipfile.ZipFile, content: bytes, choices: Choices, sh
         rows = _sheet_rows(*sheets[title])
         table = from_lines(list(islice(rows, HEAD)), rows, choices)
     for column in table.columns.values():
-        column.refuse(
-            [str(column.cells[code]).startswith(_FORMULA) for code in column.codes],
-            "it has no stored value, so open the file in a spreadsheet and save it again",
-        )
+        formula = np.array([str(cell).startswith(_FORMULA) for cell in column.cells], dtype=bool)
+        for index in np.flatnonzero(formula[column.codes]):
+            table.faults.setdefault(column.rows[index], column.fault(index, _UNSTORED))
     if len(sheets) > 1 and sheet is None:
         table.notes.append(f"Of the {len(sheets)} sheets, only {title!r} was read.")
     return table

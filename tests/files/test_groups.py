@@ -1,6 +1,8 @@
 """Many qubits in one file, and many files."""
 
+import h5py
 import numpy as np
+import openpyxl
 import pytest
 
 from llqt_lib import read_counts
@@ -70,3 +72,42 @@ def test_a_row_of_totals_is_no_qubit(write):
 def test_a_file_with_no_rows_is_named(write):
     files = [write("chip.csv", CHIP), write("empty.csv", "qubit,time_us,shots,count0\n")]
     assert "no row of data" in read_counts(files, by="qubit").failed["empty.csv"]
+
+
+@pytest.mark.parametrize("name", ["chip.npz", "chip.h5"])
+@pytest.mark.parametrize(
+    ("dead", "cause"),
+    [(np.zeros(60), "never vary"), (np.arange(50.0), "another shape"), (np.full(60, np.nan), "is empty")],
+)
+def test_a_dead_qubit_among_arrays_is_named(curve, tmp_path, name, dead, cause):
+    path, qubits = tmp_path / name, {"q0": curve.volts, "q1": dead, "q2": curve.volts}
+    if name.endswith("npz"):
+        np.savez(path, time_s=curve.times, **qubits)
+    else:
+        with h5py.File(path, "w") as file:
+            file.update({"time_s": curve.times, "fridge/stages": [4.0, 0.8, 0.02]})
+            file.update({f"{qubit}/response": values for qubit, values in qubits.items()})
+    groups = read_counts(path, by="qubit")
+    assert (list(groups), list(groups.failed)) == (["q0", "q2"], ["q1"])
+    assert cause in groups.failed["q1"]
+    curve.check(groups["q2"])
+    assert list(read_counts([path], by="file").failed) == [f"{name}:q1"]
+
+
+def test_a_formula_with_no_value_fails_only_its_group(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["qubit", "time", "p0"], ["a", 1, 0.9], ["b", 1, "=C2"], ["a", 2, 0.7], ["=A3", 2, 0.6]):
+        book.active.append(row)
+    book.save(tmp_path / "chip.xlsx")
+    groups = read_counts(tmp_path / "chip.xlsx", by="qubit")
+    assert list(groups) == ["a"] and groups["a"].values.tolist() == [0.9, 0.7]
+    assert "cell C3" in groups.failed["b"]
+    assert ["no stored value" in message for message in groups.failed.values()] == [True, True]
+
+
+def test_a_file_with_no_phase_joins_a_scan_at_phase_zero():
+    scan = {"time_us": 1.0, "phase (deg)": [0, 90], "p0": [0.9, 0.5]}
+    data = read_counts([scan, {"time_us": [2.0], "p0": [0.8]}])
+    assert data.settings.pulse_phase == pytest.approx([0, np.pi / 2, 0])
+    with pytest.raises(ValueError, match="2 differs from 1 in its unit of time"):
+        read_counts([scan, {"time": [2.0], "p0": [0.8]}])
