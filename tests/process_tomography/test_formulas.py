@@ -54,6 +54,14 @@ def test_readout_errors_are_found_and_undone_with_or_without_rows_at_zero(times)
         assert part.generator == pytest.approx(QUBIT.generator(), abs=1e-3)
 
 
+def test_a_preparation_error_that_the_lindblad_fit_misjudges_is_no_memory():
+    """No rate is negative, but one grows, so a constant generator finds too small a `prep_error`."""
+    growing = MasterEquation(0.4 * Z, [(0.3, LOWER), (lambda t: 0.05 * t, Z)])
+    data = exact(growing, [0, 1, 2, 3], prep_error=0.04, **READOUT)
+    assert llqt.tomography(data).p_divisible > 0.05
+    assert llqt.tomography(data, prep_error=0.04).non_markovian == "no"
+
+
 def test_the_search_starts_from_the_readout_errors_and_from_logarithms_of_the_map():
     assert starts.readout_errors(exact(QUBIT, [0, 1], **READOUT))[0] == pytest.approx([0.02, 0.08])
     generator = MasterEquation(4 * Z, [(0.2, LOWER)]).generator()
