@@ -29,6 +29,7 @@ CENTRED = {"white": llqt.White(1.0), "ou": llqt.OrnsteinUhlenbeck(1.0, 0.5)} | {
 CASES = {name: (box(noise), noise) for name, noise in CENTRED.items()} | {
     "2-moved": (moved(shifted(2.0), 2, 0.5, 0.5), shifted(2.0)),
     "3.5-moved": (moved(shifted(3.5), 0.5, 2, 2), shifted(3.5)),
+    "4-moved": (moved(shifted(4.0), 0.5, 2, 0.5), shifted(4.0)),
     "drawn": (box(shifted(2.0)), drawn(shifted(2.0), RUNS)),
 }
 STRATEGIES = {

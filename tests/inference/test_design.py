@@ -184,7 +184,7 @@ def test_a_robust_design_favours_the_noises_with_most_to_measure(monkeypatch):
         return np.linalg.slogdet([llqt.fisher_information(truths, d, 3000)[sharpest] for d in designs])[1]
 
     favoured = merit()
-    monkeypatch.setattr("llqt_lib.inference.designs.robust._TILT", 0.0)
+    monkeypatch.setattr("llqt_lib.inference.designs.robust._BY_STAKE_AT_FIRST", 0.0)
     assert (favoured.mean(axis=1) > merit().mean(axis=1)).all()
 
 
@@ -235,7 +235,7 @@ def test_the_efficiency_for_wide_ranges_against_an_independent_optimum(earlier):
     """The optimum comes from the multiplicative algorithm, on Fisher matrices by differences."""
     shots, model = 2000, llqt.OrnsteinUhlenbeck
     design = llqt.robust_design(model, PRIOR, times=GRID, data=earlier, shots=shots, rng=1)
-    draws, emphasis = design.goal.space.theta(design.goal.u).T[..., None], design.goal.criterion.emphasis
+    draws = design.goal.space.theta(design.goal.judged).T[..., None]
 
     def rows(times):
         w = model(*draws).coherence(times)
@@ -249,10 +249,10 @@ def test_the_efficiency_for_wide_ranges_against_an_independent_optimum(earlier):
     if earlier:
         known = total(rows(earlier.times), earlier.shots / shots)
     for _ in range(300):
-        best *= emphasis @ (every @ np.linalg.inv(total(every, best)) * every).sum(-1)
+        best *= (every @ np.linalg.inv(total(every, best)) * every).sum(-1).mean(axis=0)
         best /= best.sum()
     ratios = np.linalg.det(total(rows(design.times), design.weights)) / np.linalg.det(total(every, best))
-    assert design.efficiency == pytest.approx(np.exp(np.mean(emphasis * np.log(ratios)) / 2), abs=0.02)
+    assert design.efficiency == pytest.approx(np.exp(np.mean(np.log(ratios)) / 2), abs=0.02)
 
 
 @pytest.mark.parametrize("seed", range(6))

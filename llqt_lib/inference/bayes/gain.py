@@ -32,18 +32,6 @@ _NEGLIGIBLE = -40.0
 """The least log weight, relative to the largest. Smaller ones would be slow, subnormal numbers."""
 
 
-def log_reach(rows: FloatArray, floor: FloatArray) -> FloatArray:
-    """ln(1/b) for a shot of an even sweep, from `sensitivities` and a `floor` under the information.
-
-    Returns
-    -------
-    FloatArray
-        Shape (points,), for rows of shape (points, settings, k).
-    """
-    _, settings, k = rows.shape
-    return np.asarray(np.linalg.slogdet(floor + rows.transpose(0, 2, 1) @ rows / settings)[1] / (2 * k))
-
-
 class GainTable:
     """The probabilities of a subsample of the particles at every candidate.
 
@@ -73,7 +61,7 @@ class GainTable:
         for first in range(0, len(p), size):
             block, centre = p[first : first + size], self._centre[first : first + size, None]
             self._table[:, first : first + size] = block - centre, _divergence(block, centre)
-        self._log_stakes = 0.0 if known is None else _log_stakes(space, some, candidates, known)
+        self._log_stakes = 0.0 if known is None else log_stakes(space, some, candidates, known)
 
     def _weights(self, log_weights: FloatArray) -> FloatArray:
         part = np.maximum(log_weights[:_SUBSAMPLE] + self._log_stakes, np.finfo(float).min)
@@ -114,8 +102,14 @@ def _divergence(p: FloatArray, centre: FloatArray) -> FloatArray:
     return ones + p * (np.log(p / centre) - ones)
 
 
-def _log_stakes(space: Space, theta: FloatArray, candidates: Settings, known: FloatArray) -> FloatArray:
-    """ln(1/b⁴) for each column of theta. Where the model gives NaN, it has nothing to measure."""
+def log_stakes(space: Space, theta: FloatArray, candidates: Settings, known: FloatArray) -> FloatArray:
+    """ln(1/b⁴) for each column of theta, given the prior's own information.
+
+    Returns
+    -------
+    FloatArray
+        Shape (particles,). Where the model gives NaN, it has nothing to measure.
+    """
     # Steps of the golden ratio spread evenly, and never keep to one kind of row as a fixed stride can.
     places = np.arange(_PROBES) * (np.sqrt(5) - 1) / 2 % 1 * len(candidates)
     probes, u = candidates.select(np.unique(places.astype(int))), space.coordinates(theta.T)
@@ -123,4 +117,6 @@ def _log_stakes(space: Space, theta: FloatArray, candidates: Settings, known: Fl
     with np.errstate(all="ignore"):
         rows = space.slopes(u, probes, p) / np.sqrt(np.maximum(p * (1 - p), 1 / _HORIZON))
     rows[~np.isfinite(rows)] = 0
-    return _STAKE * log_reach(np.moveaxis(rows, 0, -1), known / _HORIZON)
+    rows = np.moveaxis(rows, 0, -1)
+    information = known / _HORIZON + rows.transpose(0, 2, 1) @ rows / len(probes)
+    return np.asarray(_STAKE * np.linalg.slogdet(information)[1] / (2 * u.shape[1]))

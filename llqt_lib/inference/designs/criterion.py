@@ -7,7 +7,7 @@ weighted mean (chapter 6). The search adds the worst offender and reweighs, unti
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import qr
@@ -31,8 +31,6 @@ class Criterion:
 
     base: FloatArray
     last_only: bool = False
-    emphasis: FloatArray = field(default_factory=lambda: np.ones(1))
-    """The weight of each sample in the mean. They average to one."""
 
     @property
     def order(self) -> float:
@@ -53,7 +51,7 @@ class Criterion:
         if self.last_only:
             value -= _NUISANCE * np.linalg.slogdet(information[:, :-1, :-1])[1]
             slope[:, :-1, :-1] -= _NUISANCE * np.linalg.inv(information[:, :-1, :-1])
-        return float((self.emphasis * value).mean()), self.emphasis[:, None, None] * slope
+        return float(value.mean()), np.asarray(slope, dtype=float)
 
 
 def sensitivity(rows: FloatArray, slope: FloatArray) -> FloatArray:

@@ -38,6 +38,8 @@ class Goal:
     """One truth, or samples of a prior or a posterior."""
     known: FloatArray
     """For each sample, the information in the counts that are already measured."""
+    judged: FloatArray
+    """The points over which the criterion is averaged."""
     criterion: Criterion
     whitening: FloatArray
     """Turns slopes in u into the well-conditioned coordinates of the criterion."""
@@ -54,7 +56,7 @@ class Goal:
             Shape (samples, settings, k).
         """
         cost = self.limits.cost(settings.times)[:, None]
-        return sensitivities(self.space, self.u, settings) @ self.whitening / np.sqrt(cost)
+        return sensitivities(self.space, self.judged, settings) @ self.whitening / np.sqrt(cost)
 
     def information(self, settings: Settings, shots: FloatArray) -> FloatArray:
         """The information in u after these shots, for each sample.

@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._arrays import FloatArray
 from ...experiments.data import Counts
@@ -97,14 +99,20 @@ def alias_warnings(design: Design, space: Space, shots: int) -> list[str]:
     ]
 
 
-def with_guard(
-    design: Design, truths: FloatArray, others: FloatArray, candidates: Settings, shots: int, share: float
-) -> Design:
-    """The design with one more setting, which takes `share` of the budget.
+class Suspects(NamedTuple):
+    """Parameter vectors that could be mistaken for each other, one to a row."""
 
-    `truths` and `others` are parameter vectors that could be mistaken for each other. The cost of that is the
-    fourth power of the distance between their predictions over all the candidates, since one gross mistake
-    outweighs many small ones.
+    truths: FloatArray
+    others: FloatArray
+    power: int = 4
+    """A mistake costs this power of the distance between the two predictions over all the candidates. It is
+    high, since one gross mistake outweighs many small ones."""
+    earlier: Counts | None = None
+    """Rows that are measured already. A pair that they tell apart needs no guard."""
+
+
+def with_guard(design: Design, suspects: Suspects, candidates: Settings, shots: int, share: float) -> Design:
+    """The design with one more setting, which takes `share` of the budget.
 
     Returns
     -------
@@ -121,9 +129,15 @@ def with_guard(
     def squared_distances(a: FloatArray, b: FloatArray) -> FloatArray:
         return np.asarray((a * a).sum(1)[:, None] + (b * b).sum(1) - 2 * a @ b.T)
 
-    misfit = squared_distances(*(angles(x, design.settings) * np.sqrt(each) for x in (truths, others)))
+    def misfit(settings: Settings, shots: NDArray[Any]) -> FloatArray:
+        return squared_distances(*(angles(x, settings) * np.sqrt(shots) for x in (truths, others)))
+
+    truths, others, power, earlier = suspects
     curves, other_curves = angles(truths, candidates), angles(others, candidates)
-    risk = 2 * np.log(squared_distances(curves, other_curves).clip(1e-100)) - misfit / 8
+    risk = power / 2 * np.log(squared_distances(curves, other_curves).clip(1e-100))
+    risk -= misfit(design.settings, each) / 8
+    if earlier is not None:
+        risk -= misfit(earlier.settings, earlier.shots) / 8
     pairs = resample(np.exp(risk - risk.max()).ravel(), _PAIRS, np.random.default_rng(0))
     first, second = np.unravel_index(pairs, risk.shape)
 

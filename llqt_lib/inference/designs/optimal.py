@@ -21,7 +21,7 @@ from ..information import around, invert, sensitivities
 from ..space import Space, checked_range
 from .criterion import Criterion, best_weights, sensitivity
 from .design import Design, Goal, certified
-from .guards import alias_warnings, guard_shares, neighbourhood, rivals, with_guard
+from .guards import Suspects, alias_warnings, guard_shares, neighbourhood, rivals, with_guard
 from .window import informative_times, own_times
 
 _CONVERGED = 0.99
@@ -106,7 +106,7 @@ def optimal_design(
         others = np.r_[
             rivals(design, region, shots)[0], spread(model.parameters, region.ranges, design.times)
         ]
-        design = with_guard(design, truth.theta[None], others, candidates, shots, share)
+        design = with_guard(design, Suspects(truth.theta[None], others), candidates, shots, share)
     design.warnings = warnings + alias_warnings(design, region, shots)
     return design
 
@@ -143,7 +143,7 @@ def _goal(
     scaled = rows[:, order] / np.sqrt(limits.cost(candidates.times) * len(rows))[:, None]
     whitening = np.eye(k)[:, order] @ np.linalg.inv(np.linalg.qr(scaled, mode="r"))
     criterion = Criterion(1e-11 * np.eye(k)[None], last_only=parameter is not None and k > 1)
-    return Goal(space, u, np.zeros((1, k, k)), criterion, whitening, limits, rival)
+    return Goal(space, u, np.zeros((1, k, k)), u, criterion, whitening, limits, rival)
 
 
 def _off_grid(

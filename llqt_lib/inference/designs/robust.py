@@ -1,8 +1,9 @@
 """The design that is best on average over what is not yet known.
 
-It maximises the mean of e(θ) ln det [K(θ) + N M(θ)] over draws θ from the prior or the posterior. K is the
-information in the counts so far, N M that of the coming round, and the emphasis e grows with how much there
-is to measure at θ. Chapter 11 builds it up.
+It maximises the mean of ln det [K(θ) + N M(θ)] over draws θ from the prior or the posterior. K is the
+information in the counts so far, and N M that of the coming round. Many draws are picked by their stake, as
+in the learner's lookahead rule, so that an improbable value with much to measure still has a say.
+Chapter 11 builds it up.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from ..._arrays import FloatArray, Seed, count
 from ...experiments.data import Counts
@@ -18,7 +20,7 @@ from ...experiments.limits import Limits
 from ...experiments.ranges import time_scale
 from ...experiments.settings import Settings, SettingsLike
 from ...experiments.shorthand import ModelLike, as_model
-from ..bayes.gain import log_reach
+from ..bayes.gain import log_stakes
 from ..bayes.particles import Batch, Cloud, absorb, from_prior, resample
 from ..bayes.posterior import doubts
 from ..bayes.prior import Prior
@@ -29,18 +31,24 @@ from ..likelihood import EDGE
 from ..space import Space
 from .criterion import Criterion, best_weights
 from .design import Design, Goal, certified
-from .guards import guard_shares, neighbourhood, rivals, with_guard
+from .guards import Suspects, guard_shares, neighbourhood, rivals, with_guard
 from .window import informative_times
 
+_PARTICLES = 600
+"""For each parameter, so that a value with 0.5% of the probability is still among them."""
 _SAMPLES = 128
 """Draws over which the criterion is averaged."""
 _SUSPECTS = 256
 """Draws among which the guards look for aliases."""
 _HEED = 0.3
-"""The power of the likelihood for those draws. A few unlucky counts can make the truth improbable,
-and a design for the posterior alone would then never look at it again."""
-_TILT = 0.7
-"""The part of the average that goes by how informative a draw is. The rest treats all draws alike."""
+"""The power of the likelihood for the truths that they guard. A few unlucky counts can make the truth
+improbable, and a design for the posterior alone would then never look at it again."""
+_BY_STAKE = 0.85
+"""The share of the draws that go by their stake. The rest go by their probability alone."""
+_BY_STAKE_AT_FIRST = 0.5
+"""Less in a first round, which may be the only one and must then suit the typical qubit too."""
+_COST_POWER = 2
+"""A mistake costs the square of its size. The stakes already favour the truths for which it is worst."""
 _FLOOR = 1e-2
 """The share of an even sweep's information below which a draw counts as unseen, so that one that no time can
 see does not rule the design. It is the same for any number of shots."""
@@ -111,74 +119,104 @@ def robust_design(
 
     # Draws do not depend on the time scale, which may have to follow from them.
     belief = Prior(model, prior, 1.0)
-    cloud, draws, suspects = _draws(belief, data, generator)
+    cloud, wary = _clouds(belief, data, generator)
+    typical = _central_first(belief, _drawn(cloud, cloud.weights, _SAMPLES, generator))
     if times is None:
-        times = informative_times(belief.space, draws[:8], limits, 100, 0.03)
+        times = informative_times(belief.space, typical[:8], limits, 100, 0.03)
     candidates, notes = admitted(model, times, limits)
     belief = Prior(model, prior, time_scale(candidates.times))
-    design = _best_on_average(belief.space, draws, candidates, data, shots, limits)
+    by_stake = _BY_STAKE_AT_FIRST if data is None else _BY_STAKE
+    weights = by_stake * _staked(belief, cloud, candidates) + (1 - by_stake) * cloud.weights
+    judges = _drawn(cloud, weights, _SAMPLES, generator)
+    design = _best_on_average(belief.space, typical, judges, candidates, data, shots, limits)
     if guards:
-        design = _guarded(design, suspects, candidates, shots, guards, guard_share)
+        truths = _drawn(wary, _staked(belief, wary, candidates), _SUSPECTS, generator)
+        others = _drawn(cloud, cloud.weights, _SUSPECTS, generator)
+        design = _guarded(
+            design, Suspects(truths, others, _COST_POWER, data), candidates, shots, guards, guard_share
+        )
     design.warnings = [*doubts(belief, cloud, data), *notes, *_cautions(design, candidates, data, shots)]
     return design
 
 
-def _draws(
-    belief: Prior, data: Counts | None, rng: np.random.Generator
-) -> tuple[Cloud, FloatArray, FloatArray]:
-    """The posterior; draws from it, the most central one first; and draws that heed the data less."""
-    cloud = wary = from_prior(belief, 300 * max(len(belief.space.names), 3), rng)
+def _clouds(belief: Prior, data: Counts | None, rng: np.random.Generator) -> tuple[Cloud, Cloud]:
+    """The posterior, and one that heeds the data less."""
+    cloud = wary = from_prior(belief, _PARTICLES * max(len(belief.space.names), 3), rng)
     if data is not None:
         part, rest = (Batch(data.settings, x * data.shots, x * data.zeros) for x in (_HEED, 1 - _HEED))
         wary = absorb(cloud, belief, part, lambda: None, lambda: rng)
         cloud = absorb(wary, belief, rest, lambda: part, lambda: rng)
-    draws = cloud.theta.T[resample(cloud.weights, _SAMPLES, rng)]
+    return cloud, wary
+
+
+def _drawn(cloud: Cloud, weights: FloatArray, size: int, rng: np.random.Generator) -> FloatArray:
+    return cloud.theta.T[resample(weights, size, rng)]
+
+
+def _central_first(belief: Prior, draws: FloatArray) -> FloatArray:
     u = belief.space.coordinates(draws)
-    central = (((u - u.mean(axis=0)) ** 2) @ np.diag(belief.information)).argmin()
-    return cloud, np.roll(draws, -central, axis=0), wary.theta.T[resample(wary.weights, _SUSPECTS, rng)]
+    return np.roll(draws, -(((u - u.mean(axis=0)) ** 2) @ np.diag(belief.information)).argmin(), axis=0)
+
+
+def _staked(belief: Prior, cloud: Cloud, candidates: Settings) -> FloatArray:
+    """Each particle's probability times its stake, scaled to add up to one."""
+    return softmax(cloud.log_weights + log_stakes(belief.space, cloud.theta, candidates, belief.information))
 
 
 def _best_on_average(
-    space: Space, draws: FloatArray, candidates: Settings, data: Counts | None, shots: int, limits: Limits
+    space: Space,
+    typical: FloatArray,
+    judges: FloatArray,
+    candidates: Settings,
+    data: Counts | None,
+    shots: int,
+    limits: Limits,
 ) -> Design:
-    """The design without its guards."""
-    u, k, cost = space.coordinates(draws), len(space.names), limits.cost(candidates.times)
-    known, rival = np.zeros((len(u), k, k)), "the best design for these ranges"
-    if data is not None:
-        earlier = sensitivities(space, u, data.settings)
-        known = (earlier.transpose(0, 2, 1) * data.shots) @ earlier
-        rival = "the best next round, with the earlier counts added to both"
-    rows = sensitivities(space, u, candidates) / np.sqrt(cost)[:, None]
-    criterion = _criterion(rows, known / (shots * np.median(cost)), EDGE / cost.max())
+    """The design without its guards. It is best for the `judges`, and reports the errors of the `typical`."""
+    u, judged = space.coordinates(typical), space.coordinates(judges)
+    k, cost = len(space.names), limits.cost(candidates.times)
+    rows = sensitivities(space, judged, candidates) / np.sqrt(cost)[:, None]
+    known = _known(space, judged, data) / (shots * np.median(cost))
+    criterion = Criterion(_floor(rows, EDGE / cost.max()) + known)
     support, spent = best_weights(criterion, rows, 0.01, most=3 * k)
     kept = spent > _SLIGHT / len(spent)
-    goal = Goal(space, u, known, criterion, np.eye(k), limits, f"{rival}, {_AVERAGED}")
+    rival = "the best design for these ranges"
+    if data is not None:
+        rival = "the best next round, with the earlier counts added to both"
+    goal = Goal(
+        space, u, _known(space, u, data), judged, criterion, np.eye(k), limits, f"{rival}, {_AVERAGED}"
+    )
     return certified(goal, candidates.select(support[kept]), spent[kept] / spent[kept].sum(), rows)
 
 
-def _criterion(rows: FloatArray, known: FloatArray, least: float) -> Criterion:
-    """The weighted mean over the draws, with a floor under each one's information."""
+def _known(space: Space, u: FloatArray, data: Counts | None) -> FloatArray:
+    """The information of the counts so far, at each point."""
+    if data is None:
+        return np.zeros((*u.shape, u.shape[1]))
+    rows = sensitivities(space, u, data.settings)
+    return np.asarray((rows.transpose(0, 2, 1) * data.shots) @ rows)
+
+
+def _floor(rows: FloatArray, least: float) -> FloatArray:
+    """The information that every draw is granted. It fades as the draws become alike."""
     sweep = (rows**2).mean(axis=1) + least
-    # The floor fades as the draws become alike, so it never stands in for a time that they all need.
+    # Were it to stay, it would stand in for a time that they all need.
     unlike = np.log(sweep).var(axis=0).clip(_ALIKE, 1)
-    floor = np.diag(_FLOOR * unlike**2 * sweep.mean(axis=0))
-    reach = log_reach(rows, floor)
-    worth = np.exp(2 * (reach - reach.max()))  # det(I)^(1/k) of the sweep
-    return Criterion(floor + known, emphasis=1 - _TILT + _TILT * worth / worth.mean())
+    return np.diag(_FLOOR * unlike**2 * sweep.mean(axis=0))
 
 
 def _guarded(
-    design: Design, suspects: FloatArray, candidates: Settings, shots: int, guards: int, total: float
+    design: Design, suspects: Suspects, candidates: Settings, shots: int, guards: int, total: float
 ) -> Design:
-    """The design with guards against confusing any two suspects.
+    """The design with guards against confusing the suspects.
 
     A first round may be fitted without the prior, so it is guarded against aliases outside the ranges too.
     """
-    region = None if design.goal.known.any() else neighbourhood(design, {})
+    region = neighbourhood(design, {}) if suspects.earlier is None else None
     # A round that tops up earlier data may need few settings, but should still be able to test the model.
     for share in guard_shares(max(guards, len(design.names) + 1 - len(design.times)), total):
-        others = np.r_[suspects, rivals(design, region, shots)[0]] if region else suspects
-        design = with_guard(design, suspects, others, candidates, shots, share)
+        others = np.r_[suspects.others, rivals(design, region, shots)[0]] if region else suspects.others
+        design = with_guard(design, suspects._replace(others=others), candidates, shots, share)
     return design
 
 
