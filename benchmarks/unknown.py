@@ -45,12 +45,15 @@ def judge(outcome: llqt.Study, noise: type[llqt.Noise]) -> str:
     bounds = np.array([llqt.optimal_design(noise(*row)).covariance(SHOTS) for row in distinct])[which]
     misses = (outcome.estimates - outcome.truths)[..., None]
     white = np.linalg.solve(np.linalg.cholesky(bounds), misses)[..., 0]
-    error = llqt.Study(outcome.names, 0 * white, white, bounds, None).error
     distance, covered = np.linalg.norm(white, axis=1), outcome.coverage.values()
+    error, without = (
+        llqt.Study(outcome.names, 0 * white[kept], white[kept], bounds[kept], None).error
+        for kept in (slice(None), distance <= LOST)
+    )
     typical = np.median(distance) / stats.chi(white.shape[1]).median()
     return (
         f"error {error.value:.2f} ± {error.error:.2f}, median {typical:.2f}, lost {np.sum(distance > LOST)}, "
-        f"95% intervals hold {min(covered):.1%} to {max(covered):.1%}"
+        f"error without them {without.value:.2f}, 95% intervals hold {min(covered):.1%} to {max(covered):.1%}"
     )
 
 

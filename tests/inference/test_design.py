@@ -172,6 +172,15 @@ def test_a_robust_design_is_better_on_average_than_the_optimum_for_a_guess():
     assert 3 < len(robust.times) <= 3 * 3 + 3  # Three for each parameter, and the guards.
 
 
+def test_a_first_round_is_blind_to_few_of_the_noises():
+    prior = {name: (value / 3, 3 * value) for name, value in shifted(2.0).values.items()}
+    rng = np.random.default_rng(0)
+    truths = llqt.ShiftedLorentzian(*(rng.uniform(*ends, 400) for ends in prior.values()))
+    designs = [llqt.robust_design(type(truths), prior, times=GRID, rng=seed) for seed in range(8)]
+    *reached, sweep = (np.linalg.det(llqt.fisher_information(truths, d, 3000)) for d in (*designs, GRID))
+    assert np.mean(np.cbrt(reached / sweep) < 0.03) < 0.05
+
+
 def test_a_robust_design_favours_the_noises_with_most_to_measure(monkeypatch):
     prior = {name: (value / 3, 3 * value) for name, value in shifted(3.0).values.items()}
     rng = np.random.default_rng(0)

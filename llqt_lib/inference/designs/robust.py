@@ -130,11 +130,12 @@ def robust_design(
     judges = _drawn(cloud, weights, _SAMPLES, generator)
     design = _best_on_average(belief.space, typical, judges, candidates, data, shots, limits)
     if guards:
-        truths = _drawn(wary, _staked(belief, wary, candidates), _SUSPECTS, generator)
         others = _drawn(cloud, cloud.weights, _SUSPECTS, generator)
-        design = _guarded(
-            design, Suspects(truths, others, _COST_POWER, data), candidates, shots, guards, guard_share
-        )
+        suspects = Suspects(others, others)
+        if data is not None:  # Stakes would leave a first round blind to a tenth of the dull qubits.
+            truths = _drawn(wary, _staked(belief, wary, candidates), _SUSPECTS, generator)
+            suspects = Suspects(truths, others, _COST_POWER, data)
+        design = _guarded(design, suspects, candidates, shots, guards, guard_share)
     design.warnings = [*doubts(belief, cloud, data), *notes, *_cautions(design, candidates, data, shots)]
     return design
 
