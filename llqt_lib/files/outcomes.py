@@ -52,6 +52,10 @@ def read_outcomes(table: Table, settings: Settings) -> Counts | Signal:
         )
     elif columns.keys() & {"i", "readout_phase", "signal2"}:
         data = _pair(table, settings)
+        if shots is not None:
+            table.notes.append(
+                "The number of shots was not used, as these signals are not fractions of them."
+            )
     elif columns.keys() & {"count0", "count1"}:
         data = _counts(table, settings, shots)
     else:

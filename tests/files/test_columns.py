@@ -21,6 +21,12 @@ def test_the_projection_does_not_depend_on_the_readouts_phase(curve, angle):
         curve.check(read_counts({"time_s": curve.times, "Magnitude (V)": abs(z), name: phases}))
 
 
+def test_shots_beside_quadratures_get_a_note(curve):
+    table = {"time_s": curve.times, "I": curve.points.real, "Q": curve.points.imag}
+    assert "shots was not used" in " ".join(read_counts(table, shots=1000).notes)
+    assert "shots" not in " ".join(read_counts(table).notes)
+
+
 @pytest.mark.parametrize(
     ("column", "options"),
     [
