@@ -62,7 +62,9 @@ class Settings:
         times = np.atleast_1d(durations("times", times))
         if times.ndim > 1 or times.size == 0:
             raise ValueError(f"times has shape {times.shape}: give a list of at least one time")
-        basis = np.asarray(np.strings.upper(np.asarray(basis, dtype=str)))
+        basis = np.array(basis, dtype=str)
+        if not np.isin(basis, ("X", "Y", "Z")).all():  # Capitalising a million rows takes half a second.
+            basis = np.asarray(np.strings.upper(basis))
         refuse("basis", basis, ~np.isin(basis, ["X", "Y", "Z"]), "it must be X, Y or Z")
         checked = {"basis": basis, "pulses": pulse_counts(pulses)}
         checked |= {name: finite(name, column) for name, column in columns.items()}

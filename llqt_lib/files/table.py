@@ -163,11 +163,9 @@ def collect(header: Sequence[str], roles: Mapping[str, int], rows: Rows, delimit
     blocks = {index: numbers.copy() for index in seen}
     rows = iter(rows)
     while block := list(islice(rows, _BLOCK)):
-        places, cells = zip(*block, strict=True)
-        numbers.append(np.array(places, dtype=np.int32))
-        columns = list(zip(*cells, strict=True))
+        numbers.append(np.array([number for number, _ in block], dtype=np.int32))
         for index, codes in list(seen.items()):
-            blocks[index].append(np.fromiter(map(codes.__getitem__, columns[index]), np.int32, len(block)))
+            blocks[index].append(np.array([codes[cells[index]] for _, cells in block], dtype=np.int32))
             if index not in used and len(codes) > _FEW:
                 del seen[index], blocks[index]
     row_numbers = np.concatenate(numbers)
