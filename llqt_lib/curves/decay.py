@@ -45,18 +45,23 @@ class Decay(Displayed):
     """What one pulse sequence shows. Times are in the data's unit, and frequencies are angular."""
 
     pulses: int
+    """The number of π pulses: 0 for the free decay, 1 for the echo."""
     time: float
     """When the measured |W| first falls to 1/e: T2* without pulses. NaN if the data show no decay."""
     time_error: float
+    """The standard error of `time`."""
     time_low: float
+    """The lower end of its 95% interval."""
     time_high: float
-    """The ends of the 95% interval. The upper one is infinite if the window ends before the decay does."""
+    """The upper end. It is infinite if the window ends before the decay does."""
     exponent: float
     """n of the stretched exponential exp(-(t/T)ⁿ) that is nearest to the decay, or to its envelope."""
     exponent_error: float
+    """The standard error of `exponent`."""
     detuning: float
     """The frequency of the fringes: zero if there are none, and not negative in one basis."""
     detuning_error: float
+    """The standard error of `detuning`. Without fringes, the size of one that could be hiding."""
     revives: Answer
     """Whether |W| rises again: ``"yes"``, ``"no"`` or ``"undecided"``."""
     p_monotone: float

@@ -49,15 +49,19 @@ class Spectrum(Displayed):
     omega: FloatArray
     """Ascending angular frequencies, evenly spaced in their logarithm, over the range that the data see."""
     spectrum: FloatArray
+    """The estimate of S at each frequency."""
     low: FloatArray
+    """The lower edge of the 95% band. It is zero where the data only bound S."""
     high: FloatArray
-    """The 95% band at each frequency. Where the data only bound S, `low` is zero and `high` is the bound."""
+    """The upper edge of that band, or the bound."""
     data: Data
     """The rows that were used."""
     p_value: float
     """How often Gaussian noise with this spectrum leaves residuals as large, or as patterned."""
     notes: list[str]
+    """Remarks on the data and on what was assumed."""
     warnings: list[str]
+    """Every reason to doubt the spectrum."""
     working: tuple[int, FloatArray] = field(compare=False)
     """What `predict` needs: how finely the knots were split, and the best vector."""
 

@@ -26,6 +26,7 @@ class TomographyResult(Displayed):
     rates: Rates
     """The canonical rates of that generator."""
     intervals: list[Interval]
+    """The steps between neighbouring times."""
     non_markovian: str
     """``"yes"``, ``"no"`` or ``"undecided"``: whether the snapshots rule out a CP-divisible evolution."""
     p_divisible: float
@@ -33,7 +34,9 @@ class TomographyResult(Displayed):
     spam: dict[str, float]
     """`error_0`, `error_1` and `prep_error`, in the gauge that `notes` states."""
     notes: list[str]
+    """What was assumed, such as the gauge."""
     warnings: list[str]
+    """Every reason to doubt the results."""
 
     @property
     def t1(self) -> float:

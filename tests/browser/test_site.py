@@ -4,6 +4,7 @@ import base64
 import functools
 import json
 import re
+from dataclasses import fields
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
@@ -15,6 +16,7 @@ from playwright.sync_api import expect
 
 import llqt_lib
 from booktools.notebooks import ROOT, pages
+from llqt_lib.curves.decay import Decay
 from llqt_lib.presentation.course import answer_key
 
 PAGES = pages()
@@ -166,6 +168,12 @@ def test_each_chapter_offers_its_notebook_and_binder_only_with_an_address(site):
         assert f'href="../_sources/{name}.ipynb"' in text
         assert (site / "_sources" / f"{name}.ipynb").read_bytes() == (ROOT / f"{name}.ipynb").read_bytes()
         assert ("mybinder.org/v2" in text) == bool(address)
+
+
+def test_every_number_of_a_decay_is_on_its_page(site):
+    page = (site / "book" / "reference" / "api" / "curves.html").read_text(encoding="utf-8")
+    listed = set(re.findall(r'<dt [^>]*id="[\w.]+\.Decay\.(\w+)"', page))
+    assert listed == {field.name for field in fields(Decay)} - {"working"} | {"warnings", "revival"}
 
 
 def test_every_public_name_is_in_the_index_and_on_a_page_of_its_group(site):

@@ -75,12 +75,14 @@ class Design(Displayed):
     """Settings and their shares of the shots, from `optimal_design` or `robust_design`."""
 
     settings: Settings
+    """The rows to measure, in order of time."""
     weights: FloatArray
     """Each setting's share of the shots."""
     _goal: Goal
     _ceiling: float
     """A value of the criterion that no design can exceed."""
     warnings: list[str] = field(default_factory=list)
+    """Every reason to doubt the design, such as an alias."""
 
     @property
     def times(self) -> FloatArray:
