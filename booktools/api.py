@@ -36,6 +36,7 @@ PLUMBING = {
 }
 """Members that one layer of the library offers to the next. The pages promise what they list, so they leave
 these out, and with them each result's `summary`, which is what it prints."""
+HIDDEN_COLON = "\N{MODIFIER LETTER COLON}"
 NAME = re.compile(
     r"<a .*?</a>|<h\d.*?</h\d>"  # A name in a link or a heading is passed over.
     r'|<code class="[\w ]*literal[\w ]*">(?P<text>.*?)</code>'
@@ -153,11 +154,23 @@ def escape_bars(app: Sphinx, what: str, name: str, item: Any, options: Any, line
             lines[number] = re.sub(r"(`+[^`]*`+)|\|", lambda match: match[1] or r"\|", line)
 
 
+def hide_colons(app: Sphinx, what: str, name: str, item: Any, options: Any, lines: list[str]) -> None:
+    """Napoleon would take whatever precedes a colon in an attribute's first line for its type."""
+    if lines and what in ("attribute", "property", "data"):
+        lines[0] = lines[0].replace(":", HIDDEN_COLON)
+
+
+def restore_colons(app: Sphinx, what: str, name: str, item: Any, options: Any, lines: list[str]) -> None:
+    lines[:] = [line.replace(HIDDEN_COLON, ":") for line in lines]
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     for extension in ("autodoc", "autosummary", "napoleon", "viewcode"):
         app.setup_extension(f"sphinx.ext.{extension}")
     app.add_directive("llqt-names", Names)
     app.add_directive("llqt-docstrings", Docstrings)
     app.connect("html-page-context", link_names)
+    app.connect("autodoc-process-docstring", hide_colons, priority=0)
+    app.connect("autodoc-process-docstring", restore_colons)
     app.connect("autodoc-process-docstring", escape_bars)
     return {"parallel_read_safe": True}

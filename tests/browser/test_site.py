@@ -174,6 +174,7 @@ def test_every_number_of_a_decay_is_on_its_page(site):
     page = (site / "book" / "reference" / "api" / "curves.html").read_text(encoding="utf-8")
     listed = set(re.findall(r'<dt [^>]*id="[\w.]+\.Decay\.(\w+)"', page))
     assert listed == {field.name for field in fields(Decay)} - {"working"} | {"warnings", "revival"}
+    assert "The number of π pulses: 0 for the free decay" in page  # A colon does not end a type.
 
 
 def test_every_public_name_is_in_the_index_and_on_a_page_of_its_group(site):
