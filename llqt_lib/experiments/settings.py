@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._arrays import FloatArray, IntArray, durations, finite, refuse
 from ..physics.pulses import pulse_counts
 
+_BASES = ("X", "Y", "Z")
+
 
 class Setting(SimpleNamespace):
     """One setting, with the attributes `time`, `basis` and `pulses` and any further columns."""
@@ -63,9 +65,9 @@ class Settings:
         if times.ndim > 1 or times.size == 0:
             raise ValueError(f"times has shape {times.shape}: give a list of at least one time")
         basis = np.array(basis, dtype=str)
-        if not np.isin(basis, ("X", "Y", "Z")).all():  # Capitalising a million rows takes half a second.
+        if not np.isin(basis, _BASES).all():  # Capitalising a million rows takes half a second.
             basis = np.asarray(np.strings.upper(basis))
-        refuse("basis", basis, ~np.isin(basis, ["X", "Y", "Z"]), "it must be X, Y or Z")
+            refuse("basis", basis, ~np.isin(basis, _BASES), "it must be X, Y or Z")
         checked = {"basis": basis, "pulses": pulse_counts(pulses)}
         checked |= {name: finite(name, column) for name, column in columns.items()}
         self._fill(times, {name: per_row(name, column, len(times)) for name, column in checked.items()})
@@ -138,7 +140,7 @@ class Settings:
     @cached_property
     def kinds(self) -> IntArray:
         """For each row, a number that it shares with the rows that differ from it in time alone."""
-        columns = {**self.columns, "basis": np.searchsorted(["X", "Y", "Z"], self.basis)}
+        columns = {**self.columns, "basis": np.searchsorted(_BASES, self.basis)}
         return _labels(np.column_stack(list(columns.values())))
 
     def distinct(self) -> tuple[Settings, IntArray]:

@@ -48,7 +48,7 @@ def real(table: Table, role: str, unit: str | None = None) -> FloatArray:
     return values[column.codes]
 
 
-def whole(table: Table, role: str) -> IntArray:
+def tallies(table: Table, role: str) -> IntArray:
     """A column of counts."""
     column, values = table.columns[role], real(table, role)
     column.refuse(values < 0, "it cannot be negative")
@@ -58,11 +58,11 @@ def whole(table: Table, role: str) -> IntArray:
     return np.rint(values).astype(np.int64)
 
 
-def whole_or_given(table: Table, role: str, given: int | None) -> IntArray | None:
+def tallies_or_given(table: Table, role: str, given: int | None) -> IntArray | None:
     """The shots or the pulses of each row: from their column, from the user, or from both if they agree."""
     if role not in table.columns:
         return None if given is None else np.full(len(table.rows), given)
-    values = whole(table, role)
+    values = tallies(table, role)
     if given is not None:
         table.columns[role].refuse(values != given, f"{given} {role} were given, so leave out --{role}")
     return values

@@ -10,7 +10,7 @@ from ..experiments.quantity import ARBITRARY_RANGE, Quantity
 from ..experiments.settings import Settings
 from ..experiments.units import VOLTS
 from .names import OUTCOMES, option
-from .numbers import real, stated_units, whole, whole_or_given
+from .numbers import real, stated_units, tallies, tallies_or_given
 from .quadratures import projection
 from .settings import labels
 from .table import Column, Table
@@ -23,6 +23,7 @@ _QUANTITIES = {
     "contrast": Quantity("contrast", offset=-1.0, gain=2.0, kind="contrast"),
 }
 _GIVE_SHOTS = "--shots N (in Python, shots=N)"
+_SHOTS_UNUSED = "The number of shots was not used, as {} is not a fraction of them."
 _PROBABILITY = (-0.2, 1.2)
 """A signal within these bounds may be a probability, which a readout correction can push past 0 or 1."""
 _LEAST_SWING = 0.1
@@ -40,7 +41,7 @@ def read_outcomes(table: Table, settings: Settings) -> Counts | Signal:
             f"{seen[0]} is empty in every row: if this is a plan of measurements, "
             "fill in what was measured at each setting first"
         )
-    shots = whole_or_given(table, "shots", table.options.shots)
+    shots = tallies_or_given(table, "shots", table.options.shots)
     data: Counts | Signal
     if "outcome" in columns:
         data = _single_shots(table, settings, shots)
@@ -53,9 +54,7 @@ def read_outcomes(table: Table, settings: Settings) -> Counts | Signal:
     elif columns.keys() & {"i", "readout_phase", "signal2"}:
         data = _pair(table, settings)
         if shots is not None:
-            table.notes.append(
-                "The number of shots was not used, as these signals are not fractions of them."
-            )
+            table.notes.append(_SHOTS_UNUSED.format("a pair of signals"))
     elif columns.keys() & {"count0", "count1"}:
         data = _counts(table, settings, shots)
     else:
@@ -77,7 +76,7 @@ def _measured(table: Table, settings: Settings, shots: IntArray, zeros: IntArray
 
 
 def _counts(table: Table, settings: Settings, shots: IntArray | None) -> Counts:
-    counts = {role: whole(table, role) for role in ("count0", "count1") if role in table.columns}
+    counts = {role: tallies(table, role) for role in ("count0", "count1") if role in table.columns}
     role = next(iter(counts))
     column = table.columns[role]
     if len(counts) == 2:
@@ -118,7 +117,7 @@ def _single_shots(table: Table, settings: Settings, shots: IntArray | None) -> C
         table.notes.append("The outcomes +1 and -1 were read as eigenvalues: +1 is outcome 0.")
     elif not zero.any() and (bits == "+1").all():
         zero = ~zero
-    weights = whole(table, "counts") if "counts" in table.columns else np.ones(len(zero), dtype=np.int64)
+    weights = tallies(table, "counts") if "counts" in table.columns else np.ones(len(zero), dtype=np.int64)
     if shots is not None and (shots != weights).any():
         _check_totals(table, settings, weights, shots)
     return _measured(table, settings, weights, weights * zero)
@@ -188,7 +187,7 @@ def _averages(table: Table, settings: Settings, shots: IntArray | None) -> Count
     if scale != 1:
         quantity = quantity._replace(unit="%", offset=quantity.offset / scale, gain=quantity.gain / scale)
     if shots is not None and role in ("signal", "contrast"):
-        table.notes.append(f"The number of shots was not used, as {column} is not a fraction of them.")
+        table.notes.append(_SHOTS_UNUSED.format(column))
     elif shots is not None and _are_counts(table, column, stated, p0 * shots, shots, stretch):
         zeros = np.rint(p0 * shots).astype(np.int64)
         return _measured(table, settings, shots, zeros).replace(quantity=quantity)

@@ -14,7 +14,7 @@ from ..experiments.settings import Settings
 from ..experiments.units import SECONDS, is_time
 from ..physics.states import AXES, STATES
 from .names import SETTING, option
-from .numbers import real, stated_units, whole_or_given
+from .numbers import real, stated_units, tallies_or_given
 from .phases import radians
 from .table import Column, Table
 
@@ -38,7 +38,7 @@ def read_settings(table: Table) -> tuple[Settings, str | None]:
     columns: dict[str, Any] = {}
     if "basis" in table.columns:
         columns["basis"] = labels(table.columns["basis"], _BASIS_NAMES, "a basis is X, Y or Z")
-    if (pulses := whole_or_given(table, "pulses", table.options.pulses)) is not None:
+    if (pulses := tallies_or_given(table, "pulses", table.options.pulses)) is not None:
         columns["pulses"] = pulses
     if np.any(pulses) and re.fullmatch("taus?|τ|controlledvariable", time.name.stem):
         table.notes.append(
