@@ -67,8 +67,7 @@ def _information(
     parts = []
     for theta in truth.theta.reshape(-1, truth.theta.shape[-1]):
         space, u = around(Experiment(truth.model, theta), fixed, time_scale(settings.times))
-        rows = sensitivities(space, u, settings)[0]
-        parts.append(((rows.T * each) @ rows, space.stretch(u[0])))
+        parts.append((summed_information(space, u, settings, each)[0], space.stretch(u[0])))
     lead, k = truth.theta.shape[:-1], len(space.names)
     information, stretch = (np.array(part) for part in zip(*parts, strict=True))
     return information.reshape(*lead, k, k), stretch.reshape(*lead, k)
@@ -104,6 +103,18 @@ def sensitivities(space: Space, u: FloatArray, settings: Settings) -> FloatArray
     if not np.isfinite(rows).all():
         raise ValueError(f"{space.model} gives NaN at some of these settings and parameters")
     return np.ascontiguousarray(rows)
+
+
+def summed_information(space: Space, u: FloatArray, settings: Settings, shots: ArrayLike) -> FloatArray:
+    """The Fisher information in the coordinates u, of these shots at these settings.
+
+    Returns
+    -------
+    FloatArray
+        Shape (points, k, k), for u of shape (points, k).
+    """
+    rows = sensitivities(space, u, settings)
+    return np.asarray((rows.transpose(0, 2, 1) * np.asarray(shots)) @ rows)
 
 
 def invert(information: FloatArray) -> FloatArray:

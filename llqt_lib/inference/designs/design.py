@@ -21,7 +21,7 @@ from ...experiments.model import Model
 from ...experiments.settings import Settings, SettingsLike, as_settings
 from ...experiments.simulate import apportion, shots_per_row
 from ..display import Displayed, Summary, draw
-from ..information import invert, sensitivities
+from ..information import invert, sensitivities, summed_information
 from ..space import Space
 from .criterion import Criterion, sensitivity
 
@@ -66,8 +66,7 @@ class Goal:
         FloatArray
             Shape (samples, k, k).
         """
-        rows = sensitivities(self.space, self.u, settings)
-        return self.known + (rows.transpose(0, 2, 1) * shots) @ rows
+        return self.known + summed_information(self.space, self.u, settings, shots)
 
 
 @dataclass(repr=False, eq=False)

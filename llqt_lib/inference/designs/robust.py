@@ -26,7 +26,7 @@ from ..bayes.posterior import doubts
 from ..bayes.prior import Prior
 from ..candidates import admitted
 from ..display import listed
-from ..information import sensitivities
+from ..information import sensitivities, summed_information
 from ..likelihood import EDGE
 from ..space import Space
 from .criterion import Criterion, best_weights
@@ -194,8 +194,7 @@ def _known(space: Space, u: FloatArray, data: Counts | None) -> FloatArray:
     """The information of the counts so far, at each point."""
     if data is None:
         return np.zeros((*u.shape, u.shape[1]))
-    rows = sensitivities(space, u, data.settings)
-    return np.asarray((rows.transpose(0, 2, 1) * data.shots) @ rows)
+    return summed_information(space, u, data.settings, data.shots)
 
 
 def _floor(rows: FloatArray, least: float) -> FloatArray:
