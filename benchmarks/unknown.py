@@ -1,7 +1,7 @@
 """The actual error of the strategies that know only a box, on simulated data.
 
 ``python benchmarks/unknown.py [STRATEGY...] [CASE...]`` runs the named rows and columns of the table, such as
-``lookahead rounds 4 drawn``. With none named it runs all. An entry takes up to seven minutes on one core.
+``lookahead rounds 4 drawn``. With none named it runs all. An entry takes up to 15 minutes on one core.
 """
 
 import sys
@@ -14,6 +14,8 @@ from scipy import stats
 import llqt_lib as llqt
 
 RUNS = 400
+MORE_RUNS = {("rounds", "4"): 1000}
+"""This entry depends on one or two lost runs in a thousand, which 400 runs often miss altogether."""
 LOST = 10
 """A run is lost if it ends this many of the bound's standard deviations from the truth."""
 
@@ -36,6 +38,7 @@ STRATEGIES = {
     "lookahead": llqt.Adaptive,
     "information": partial(llqt.Adaptive, strategy="information"),
     "rounds": llqt.Rounds,
+    "five-rounds": partial(llqt.Rounds, shares=(0.15, 0.15, 0.2, 0.2, 0.3)),
 }
 
 
@@ -63,7 +66,8 @@ def main(chosen: list[str]) -> None:
     for case in [name for name in chosen if name in CASES] or CASES:
         prior, truth = CASES[case]
         for name in [name for name in chosen if name in STRATEGIES] or STRATEGIES:
-            outcome = study(STRATEGIES[name](prior, GRID, SHOTS), truth, RUNS, level=0.95)
+            runs = MORE_RUNS.get((name, case), RUNS)
+            outcome = study(STRATEGIES[name](prior, GRID, SHOTS), truth, runs, level=0.95)
             print(f"{case:>9}, {name:>11}: {judge(outcome, type(truth))}", flush=True)
 
 

@@ -76,7 +76,11 @@ class Adaptive:
 
 @dataclass(frozen=True)
 class Rounds:
-    """Measure in a few rounds, each a `robust_design` on the data so far, then fit within the prior."""
+    """Measure in a few rounds, each a `robust_design` on the data so far, then fit within the prior.
+
+    `shares` splits the shots among the rounds. Three rounds can miss a faint revival, since the last one
+    cannot be corrected. If that matters, take five, such as ``(0.15, 0.15, 0.2, 0.2, 0.3)``.
+    """
 
     prior: Mapping[str, Any]
     times: SettingsLike | None
