@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._arrays import FloatArray, IntArray, durations, finite, refuse
 from ..physics.pulses import pulse_counts
+from ..physics.states import AXES
 
-_BASES = ("X", "Y", "Z")
+_BASES = sorted(AXES)
 
 
 class Setting(SimpleNamespace):
