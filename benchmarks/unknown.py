@@ -14,8 +14,8 @@ from scipy import stats
 import llqt_lib as llqt
 
 RUNS = 400
-MORE_RUNS = {("rounds", "4"): 1000}
-"""This entry depends on one or two lost runs in a thousand, which 400 runs often miss altogether."""
+MORE_RUNS = {("rounds", "4"): 1000, ("rounds", "3.5-moved"): 1000}
+"""These entries depend on one or two lost runs in a thousand, which 400 runs often miss altogether."""
 LOST = 10
 """A run is lost if it ends this many of the bound's standard deviations from the truth."""
 
@@ -30,8 +30,10 @@ CENTRED = {"white": llqt.White(1.0), "ou": llqt.OrnsteinUhlenbeck(1.0, 0.5)} | {
 }
 CASES = {name: (box(noise), noise) for name, noise in CENTRED.items()} | {
     "2-moved": (moved(shifted(2.0), 2, 0.5, 0.5), shifted(2.0)),
+    "3-moved": (moved(shifted(3.0), 0.5, 0.5, 2), shifted(3.0)),
     "3.5-moved": (moved(shifted(3.5), 0.5, 2, 2), shifted(3.5)),
     "4-moved": (moved(shifted(4.0), 0.5, 2, 0.5), shifted(4.0)),
+    "4-raised": (moved(shifted(4.0), 2, 2, 2), shifted(4.0)),
     "drawn": (box(shifted(2.0)), drawn(shifted(2.0), RUNS)),
 }
 STRATEGIES = {

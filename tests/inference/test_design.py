@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 from scipy.special import lambertw
 
 import llqt_lib as llqt
+from llqt_lib.inference.designs.guards import squared_errors
+from llqt_lib.inference.space import Space
 
 OU = llqt.OrnsteinUhlenbeck(1.0, 0.5)
 PRIOR = {"t2": (1 / 3, 3), "tau_c": (1 / 6, 1.5)}
@@ -206,6 +208,38 @@ def test_a_revival_that_unlucky_counts_have_hidden_is_looked_at_again():
         design = llqt.robust_design(type(noise), prior, times=GRID, data=data, rng=seed)
         gap = noise.coherence(design.times) - smooth.coherence(design.times)
         assert design.allocate(6000) @ gap**2 > 3  # Their χ², since the variance of 2p - 1 is at most one.
+
+
+def test_the_last_round_looks_for_a_faint_revival_though_the_first_fall_suggests_a_larger_detuning():
+    noise, rival = shifted(3.5), llqt.ShiftedLorentzian(24.8, 3.4, 6.9)
+    prior = {"g2": (3.7, 33), "kappa": (0.38, 3.4), "delta": (3.3, 30)}
+    times = np.array([0.11, 0.14, 0.23, 0.41, 0.59, 0.68, 0.8, 0.92, 1.01, 1.1, 1.28])
+    shots = np.array([500, 1800, 200, 200, 200, 1000, 800, 800, 700, 1300, 1300])
+    unlucky = 0.15 * noise.coherence(times) + 0.85 * rival.coherence(times)
+    data = llqt.Counts(times, shots, np.round(shots * (1 + unlucky) / 2))
+    separations = []
+    for seed in range(6):
+        design = llqt.robust_design(type(noise), prior, times=GRID, data=data, shots=11_000, rng=seed)
+        late = design.times > 1
+        gap = noise.coherence(design.times) - rival.coherence(design.times)
+        separations.append(design.allocate(11_000)[late] @ gap[late] ** 2)
+    assert np.mean(separations) > 9  # Three standard errors.
+
+
+def test_a_mistake_costs_its_square_in_the_standard_errors_of_the_truth():
+    times = np.array([0.3, 1.0, 2.0])
+    space = Space(llqt.Ramsey(llqt.OrnsteinUhlenbeck), {"t2": (0.1, 10), "tau_c": (0.05, 5)}, 7.0)
+    truth, others = np.array([[1.0, 0.5]]), np.array([[5.0, 0.5], [0.2, 0.5], [1.3, 0.1], [1.0, 0.5]])
+    expected = (((others - truth) @ ou_rows(times).T) ** 2).sum(axis=1)
+    assert squared_errors(space, truth, others, llqt.Settings(times))[0] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_mistaken_phase_costs_the_short_way_round():
+    model = llqt.Ramsey(llqt.White, detuning=True)
+    space = Space(model, {"t2": (0.1, 10), "detuning": (2.0, 2.0), "phase": (-np.pi, np.pi)}, 1.0)
+    truth, others = np.array([[1, 2, np.pi - 0.1]]), np.array([[1, 2, 0.1 - np.pi], [1, 2, np.pi - 0.3]])
+    across, within = squared_errors(space, truth, others, llqt.Settings(GRID))[0]
+    assert across == pytest.approx(within) and within > 0
 
 
 @pytest.mark.parametrize("tau_c", [0.002, 0.005])

@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._arrays import FloatArray
 from ...experiments.data import Counts
@@ -19,7 +18,7 @@ from ...experiments.ranges import Range, time_scale
 from ...experiments.settings import Settings
 from ..bayes.particles import resample
 from ..fitting.search import search
-from ..information import sensitivities
+from ..information import sensitivities, summed_information
 from ..likelihood import likelihood
 from ..space import Space
 from .design import Design
@@ -104,11 +103,28 @@ class Suspects(NamedTuple):
 
     truths: FloatArray
     others: FloatArray
-    power: int = 4
-    """A mistake costs this power of the distance between the two predictions over all the candidates. It is
-    high, since one gross mistake outweighs many small ones."""
-    earlier: Counts | None = None
-    """Rows that are measured already. A pair that they tell apart needs no guard."""
+    costs: FloatArray | None = None
+    """What it costs to take each truth for each other, of shape (truths, others). By default it is the fourth
+    power of the distance between their predictions: one gross mistake outweighs many small ones."""
+
+
+def squared_errors(space: Space, truths: FloatArray, others: FloatArray, candidates: Settings) -> FloatArray:
+    """How far each other lies from each truth, in the standard errors that an even sweep gives that truth.
+
+    The gap is that of the parameters as a fit reports them, not of their logarithms. So a rate that comes out
+    five times too large costs far more than one that is five times too small, as it does in a mean squared
+    error.
+
+    Returns
+    -------
+    FloatArray
+        The squares, of shape (truths, others).
+    """
+    u = space.coordinates(truths)
+    gaps = space.offset(space.coordinates(others), u[:, None])
+    gaps[..., space.logarithmic] = np.expm1(gaps[..., space.logarithmic])
+    sweep = summed_information(space, u, candidates, 1.0)
+    return np.asarray((gaps @ sweep * gaps).sum(axis=-1))
 
 
 def with_guard(design: Design, suspects: Suspects, candidates: Settings, shots: int, share: float) -> Design:
@@ -129,15 +145,12 @@ def with_guard(design: Design, suspects: Suspects, candidates: Settings, shots: 
     def squared_distances(a: FloatArray, b: FloatArray) -> FloatArray:
         return np.asarray((a * a).sum(1)[:, None] + (b * b).sum(1) - 2 * a @ b.T)
 
-    def misfit(settings: Settings, shots: NDArray[Any]) -> FloatArray:
-        return squared_distances(*(angles(x, settings) * np.sqrt(shots) for x in (truths, others)))
-
-    truths, others, power, earlier = suspects
+    truths, others, costs = suspects
     curves, other_curves = angles(truths, candidates), angles(others, candidates)
-    risk = power / 2 * np.log(squared_distances(curves, other_curves).clip(1e-100))
-    risk -= misfit(design.settings, each) / 8
-    if earlier is not None:
-        risk -= misfit(earlier.settings, earlier.shots) / 8
+    if costs is None:
+        costs = squared_distances(curves, other_curves) ** 2
+    misfit = squared_distances(*(angles(x, design.settings) * np.sqrt(each) for x in (truths, others)))
+    risk = np.log(costs.clip(1e-200)) - misfit / 8
     pairs = resample(np.exp(risk - risk.max()).ravel(), _PAIRS, np.random.default_rng(0))
     first, second = np.unravel_index(pairs, risk.shape)
 

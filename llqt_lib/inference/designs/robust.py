@@ -3,7 +3,7 @@
 It maximises the mean of ln det [K(θ) + N M(θ)] over draws θ from the prior or the posterior. K is the
 information in the counts so far, and N M that of the coming round. Many draws are picked by their stake, as
 in the learner's lookahead rule, so that an improbable value with much to measure still has a say.
-Chapter 11 builds it up.
+A later round also heeds a wary posterior, in case the counts so far were unlucky. Chapter 11 builds it up.
 """
 
 from __future__ import annotations
@@ -31,24 +31,25 @@ from ..likelihood import EDGE
 from ..space import Space
 from .criterion import Criterion, best_weights
 from .design import Design, Goal, certified
-from .guards import Suspects, guard_shares, neighbourhood, rivals, with_guard
+from .guards import Suspects, guard_shares, neighbourhood, rivals, squared_errors, with_guard
 from .window import informative_times
 
 _PARTICLES = 600
 """For each parameter, so that a value with 0.5% of the probability is still among them."""
 _SAMPLES = 128
 """Draws over which the criterion is averaged."""
+_WARY_SAMPLES = 38
+"""In a later round, this many of them come from the wary posterior, by their stake."""
 _SUSPECTS = 256
 """Draws among which the guards look for aliases."""
-_HEED = 0.3
-"""The power of the likelihood for the truths that they guard. A few unlucky counts can make the truth
-improbable, and a design for the posterior alone would then never look at it again."""
+_HEED = 0.5
+"""The power of the likelihood L in the wary posterior. A truth has the weight L, and by Chernoff's bound a
+rival with L' leads after the round with a chance of at most √(L'/L) exp(-χ²/8). So a pair counts with
+√(L L'), and a truth that unlucky counts have made improbable is looked at again."""
 _BY_STAKE = 0.85
 """The share of the draws that go by their stake. The rest go by their probability alone."""
 _BY_STAKE_AT_FIRST = 0.5
 """Less in a first round, which may be the only one and must then suit the typical qubit too."""
-_COST_POWER = 2
-"""A mistake costs the square of its size. The stakes already favour the truths for which it is worst."""
 _FLOOR = 1e-2
 """The share of an even sweep's information below which a draw counts as unseen, so that one that no time can
 see does not rule the design. It is the same for any number of shots."""
@@ -125,23 +126,21 @@ def robust_design(
         times = informative_times(belief.space, typical[:8], limits, 100, 0.03)
     candidates, notes = admitted(model, times, limits)
     belief = Prior(model, prior, time_scale(candidates.times))
-    by_stake = _BY_STAKE_AT_FIRST if data is None else _BY_STAKE
-    weights = by_stake * _staked(belief, cloud, candidates) + (1 - by_stake) * cloud.weights
-    judges = _drawn(cloud, weights, _SAMPLES, generator)
+    judges = _judges(belief, cloud, None if data is None else wary, candidates, generator)
     design = _best_on_average(belief.space, typical, judges, candidates, data, shots, limits)
     if guards:
-        others = _drawn(cloud, cloud.weights, _SUSPECTS, generator)
+        others = _drawn(wary, wary.weights, _SUSPECTS, generator)
         suspects = Suspects(others, others)
         if data is not None:  # Stakes would leave a first round blind to a tenth of the dull qubits.
             truths = _drawn(wary, _staked(belief, wary, candidates), _SUSPECTS, generator)
-            suspects = Suspects(truths, others, _COST_POWER, data)
-        design = _guarded(design, suspects, candidates, shots, guards, guard_share)
+            suspects = Suspects(truths, others, squared_errors(belief.space, truths, others, candidates))
+        design = _guarded(design, suspects, candidates, shots, guards, guard_share, first=data is None)
     design.warnings = [*doubts(belief, cloud, data), *notes, *_cautions(design, candidates, data, shots)]
     return design
 
 
 def _clouds(belief: Prior, data: Counts | None, rng: np.random.Generator) -> tuple[Cloud, Cloud]:
-    """The posterior, and one that heeds the data less."""
+    """The posterior, and a wary one that heeds the data less."""
     cloud = wary = from_prior(belief, _PARTICLES * max(len(belief.space.names), 3), rng)
     if data is not None:
         part, rest = (Batch(data.settings, x * data.shots, x * data.zeros) for x in (_HEED, 1 - _HEED))
@@ -162,6 +161,18 @@ def _central_first(belief: Prior, draws: FloatArray) -> FloatArray:
 def _staked(belief: Prior, cloud: Cloud, candidates: Settings) -> FloatArray:
     """Each particle's probability times its stake, scaled to add up to one."""
     return softmax(cloud.log_weights + log_stakes(belief.space, cloud.theta, candidates, belief.information))
+
+
+def _judges(
+    belief: Prior, cloud: Cloud, wary: Cloud | None, candidates: Settings, rng: np.random.Generator
+) -> FloatArray:
+    """The draws that the design should suit. Only a later round has a wary posterior."""
+    by_stake = _BY_STAKE_AT_FIRST if wary is None else _BY_STAKE
+    weights = by_stake * _staked(belief, cloud, candidates) + (1 - by_stake) * cloud.weights
+    if wary is None:
+        return _drawn(cloud, weights, _SAMPLES, rng)
+    trusting = _drawn(cloud, weights, _SAMPLES - _WARY_SAMPLES, rng)
+    return np.r_[trusting, _drawn(wary, _staked(belief, wary, candidates), _WARY_SAMPLES, rng)]
 
 
 def _best_on_average(
@@ -206,13 +217,20 @@ def _floor(rows: FloatArray, least: float) -> FloatArray:
 
 
 def _guarded(
-    design: Design, suspects: Suspects, candidates: Settings, shots: int, guards: int, total: float
+    design: Design,
+    suspects: Suspects,
+    candidates: Settings,
+    shots: int,
+    guards: int,
+    total: float,
+    *,
+    first: bool,
 ) -> Design:
     """The design with guards against confusing the suspects.
 
     A first round may be fitted without the prior, so it is guarded against aliases outside the ranges too.
     """
-    region = neighbourhood(design, {}) if suspects.earlier is None else None
+    region = neighbourhood(design, {}) if first else None
     # A round that tops up earlier data may need few settings, but should still be able to test the model.
     for share in guard_shares(max(guards, len(design.names) + 1 - len(design.times)), total):
         others = np.r_[suspects.others, rivals(design, region, shots)[0]] if region else suspects.others

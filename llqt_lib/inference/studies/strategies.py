@@ -78,8 +78,8 @@ class Adaptive:
 class Rounds:
     """Measure in a few rounds, each a `robust_design` on the data so far, then fit within the prior.
 
-    `shares` splits the shots among the rounds. Three rounds can miss a faint revival, since the last one
-    cannot be corrected. If that matters, take five, such as ``(0.15, 0.15, 0.2, 0.2, 0.3)``.
+    `shares` splits the shots among the rounds. After unlucky counts, rounds can miss a faint revival. The
+    performance page says how often, and compares them with `Adaptive`.
     """
 
     prior: Mapping[str, Any]
