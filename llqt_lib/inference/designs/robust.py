@@ -126,13 +126,20 @@ def robust_design(
         times = informative_times(belief.space, typical[:8], limits, 100, 0.03)
     candidates, notes = admitted(model, times, limits)
     belief = Prior(model, prior, time_scale(candidates.times))
-    judges = _judges(belief, cloud, None if data is None else wary, candidates, generator)
+    by_stake = _BY_STAKE_AT_FIRST if data is None else _BY_STAKE
+    weights = by_stake * _staked(belief, cloud, candidates) + (1 - by_stake) * cloud.weights
+    if data is None:
+        judges = _drawn(cloud, weights, _SAMPLES, generator)
+    else:
+        trusting = _drawn(cloud, weights, _SAMPLES - _WARY_SAMPLES, generator)
+        wary_stakes = _staked(belief, wary, candidates)
+        judges = np.r_[trusting, _drawn(wary, wary_stakes, _WARY_SAMPLES, generator)]
     design = _best_on_average(belief.space, typical, judges, candidates, data, shots, limits)
     if guards:
         others = _drawn(wary, wary.weights, _SUSPECTS, generator)
         suspects = Suspects(others, others)
         if data is not None:  # Stakes would leave a first round blind to a tenth of the dull qubits.
-            truths = _drawn(wary, _staked(belief, wary, candidates), _SUSPECTS, generator)
+            truths = _drawn(wary, wary_stakes, _SUSPECTS, generator)
             suspects = Suspects(truths, others, squared_errors(belief.space, truths, others, candidates))
         design = _guarded(design, suspects, candidates, shots, guards, guard_share, first=data is None)
     design.warnings = [*doubts(belief, cloud, data), *notes, *_cautions(design, candidates, data, shots)]
@@ -161,18 +168,6 @@ def _central_first(belief: Prior, draws: FloatArray) -> FloatArray:
 def _staked(belief: Prior, cloud: Cloud, candidates: Settings) -> FloatArray:
     """Each particle's probability times its stake, scaled to add up to one."""
     return softmax(cloud.log_weights + log_stakes(belief.space, cloud.theta, candidates, belief.information))
-
-
-def _judges(
-    belief: Prior, cloud: Cloud, wary: Cloud | None, candidates: Settings, rng: np.random.Generator
-) -> FloatArray:
-    """The draws that the design should suit. Only a later round has a wary posterior."""
-    by_stake = _BY_STAKE_AT_FIRST if wary is None else _BY_STAKE
-    weights = by_stake * _staked(belief, cloud, candidates) + (1 - by_stake) * cloud.weights
-    if wary is None:
-        return _drawn(cloud, weights, _SAMPLES, rng)
-    trusting = _drawn(cloud, weights, _SAMPLES - _WARY_SAMPLES, rng)
-    return np.r_[trusting, _drawn(wary, _staked(belief, wary, candidates), _WARY_SAMPLES, rng)]
 
 
 def _best_on_average(
